@@ -1,0 +1,1 @@
+"""The mathematics, on batches of looks. Needs numpy and scipy alone."""

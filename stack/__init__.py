@@ -1,0 +1,1 @@
+"""Stacks on disk. Needs GDAL, but not QGIS."""

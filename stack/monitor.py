@@ -1,0 +1,53 @@
+"""How long work talks to whoever started it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+from ..solvers.errors import Cancelled
+
+Item = TypeVar("Item")
+
+
+class Monitor:
+    """Log, progress and cancellation. This base keeps the log in lists and never cancels."""
+
+    def __init__(self) -> None:
+        self.infos: list[str] = []
+        self.warnings: list[str] = []
+        self._span = (0.0, 1.0)
+
+    def info(self, text: str) -> None:
+        self.infos.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def is_cancelled(self) -> bool:
+        return False
+
+    def show_progress(self, fraction: float) -> None:
+        """Display how much of the whole job is done."""
+
+    def check(self) -> None:
+        """Raise `Cancelled` if the user asked to stop. Safe on any thread."""
+        if self.is_cancelled():
+            raise Cancelled
+
+    def stage(self, start: float, end: float) -> None:
+        """Let the progress that follows fill this part of the whole job."""
+        self._span = (start, end)
+
+    def progress(self, fraction: float) -> None:
+        """Report how much of the current stage is done, and stop if cancelled."""
+        self.check()
+        start, end = self._span
+        self.show_progress(start + fraction * (end - start))
+
+    def track(self, items: Sequence[Item]) -> Iterator[Item]:
+        """Iterate with progress and cancellation."""
+        for done, item in enumerate(items):
+            self.progress(done / len(items))
+            yield item
+        self.progress(1)

@@ -1,0 +1,1 @@
+"""The one reader of acquisition, pair and truth tables."""

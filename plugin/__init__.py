@@ -1,0 +1,1 @@
+"""What desktop QGIS shows: menu, toolbar, map tools and dock."""

@@ -1,0 +1,1 @@
+"""The Processing algorithms, with their styles and reports. Needs no GUI."""

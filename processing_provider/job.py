@@ -1,0 +1,191 @@
+"""One run of an algorithm: its parameter values, log and outputs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt
+
+from ..solvers.errors import SartomoError
+from ..stack.grid import Grid, Window
+from ..stack.monitor import Monitor
+from ..stack.stack import Stack, open_stack
+from ..stack.tables.reader import SUFFIXES, read_table
+from ..stack.tables.table import Table
+from .inputs import LayerInfo
+from .outputs import Outputs
+
+CHUNK = 50_000
+
+
+class FeedbackMonitor(Monitor):
+    """Talks to Processing's log and progress bar."""
+
+    def __init__(self, feedback: Any) -> None:
+        super().__init__()
+        self._feedback = feedback
+
+    def info(self, text: str) -> None:
+        self._feedback.pushInfo(text)
+
+    def warn(self, text: str) -> None:
+        self._feedback.pushWarning(text)
+
+    def is_cancelled(self) -> bool:
+        return self._feedback.isCanceled()
+
+    def show_progress(self, fraction: float) -> None:
+        self._feedback.setProgress(100 * fraction)
+
+
+def is_null(value: Any) -> bool:
+    """None under Qt6, a null QVariant under Qt5."""
+    return value is None or (hasattr(value, "isNull") and value.isNull())
+
+
+def crs_of(grid: Grid) -> QgsCoordinateReferenceSystem:
+    return QgsCoordinateReferenceSystem.fromWkt(grid.crs)
+
+
+class Job:
+    """Reads parameters by name. An optional one that is not set gives None."""
+
+    def __init__(
+        self,
+        algorithm: Any,
+        parameters: dict[str, Any],
+        context: Any,
+        feedback: Any,
+        layers: dict[str, list[LayerInfo]],
+    ) -> None:
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.layers = layers
+        self.monitor = FeedbackMonitor(feedback)
+        self.outputs = Outputs(algorithm, parameters, context)
+        self.outputs.protect(layer.path for group in layers.values() for layer in group)
+        self.outputs.protect(
+            parameters[definition.name()]
+            for definition in algorithm.parameterDefinitions()
+            if not definition.isDestination() and isinstance(parameters.get(definition.name()), str)
+        )
+
+    def value(self, kind: str, name: str, *more: Any) -> Any:
+        """What QGIS's `parameterAs<kind>` gives."""
+        read = getattr(self.algorithm, f"parameterAs{kind}")
+        return read(self.parameters, name, self.context, *more)
+
+    def is_set(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        return not is_null(value) and not (isinstance(value, (str, list)) and not value)
+
+    def number(self, name: str) -> float:
+        number = self.value("Double", name)
+        if not np.isfinite(number):
+            raise SartomoError(f"{name} is {number}. Give a finite number.")
+        return number
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.is_set(name) else None
+
+    def integer(self, name: str) -> int:
+        return self.value("Int", name)
+
+    def flag(self, name: str) -> bool:
+        return self.value("Boolean", name)
+
+    def text(self, name: str) -> str:
+        return self.value("String", name)
+
+    def choice(self, name: str) -> str:
+        # QGIS would quietly take the default for a text that it does not know.
+        definition = self.algorithm.parameterDefinition(name)
+        text = self.text(name) if self.is_set(name) else definition.defaultValue()
+        if text not in definition.options():
+            raise SartomoError(f"{name} must be one of: {', '.join(definition.options())}.")
+        return text
+
+    def layer(self, name: str) -> LayerInfo | None:
+        return next(iter(self.layers.get(name, [])), None)
+
+    def label(self, name: str) -> str:
+        """How messages call a layer parameter's value."""
+        layer = self.layer(name)
+        return layer.label if layer else str(self.parameters.get(name))
+
+    def raster_path(self, name: str) -> str:
+        """What GDAL must open for a raster parameter."""
+        layer = self.layer(name)
+        return layer.source if layer else self.text(name)
+
+    def stack(self) -> Stack:
+        return open_stack(self.raster_path("STACK"))
+
+    def source(self, name: str) -> Any:
+        source = self.value("Source", name)
+        if source is None:
+            raise SartomoError(
+                f"Cannot open {self.label(name)} as a vector layer for {name}. Check the file."
+            )
+        return source
+
+    def table(self, name: str) -> Table:
+        """A table parameter. Text and spreadsheet files go through our own reader."""
+        layer, value = self.layer(name), self.parameters.get(name)
+        path = layer.path if layer else self.text(name)
+        is_part = (layer and layer.is_part) or getattr(value, "selectedFeaturesOnly", False)
+        if os.path.isfile(path) and not is_part and (not layer or path.lower().endswith(SUFFIXES)):
+            return read_table(path)
+        source = self.source(name)
+        rows = [[_cell(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
+        folder = Path(path).parent if path else None
+        return Table(self.label(name), source.fields().names(), rows, folder)
+
+    def chunks(self, name: str, columns: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
+        """Numeric fields of a layer of any size, some thousand features at a time. Null is NaN."""
+        source = self.source(name)
+        positions = [source.fields().lookupField(column) for column in columns]
+        if -1 in positions:
+            raise SartomoError(
+                f"{self.label(name)} has no field '{columns[positions.index(-1)]}'. "
+                f"Choose another layer for {name}."
+            )
+        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+        features = source.getFeatures(request.setSubsetOfAttributes(positions))
+        while rows := [feature.attributes() for feature in islice(features, CHUNK)]:
+            self.monitor.check()
+            yield {
+                column: self._floats(name, column, [row[position] for row in rows])
+                for column, position in zip(columns, positions)
+            }
+
+    def _floats(self, name: str, column: str, cells: list[Any]) -> np.ndarray:
+        try:
+            return np.array(cells, dtype=float)
+        except (TypeError, ValueError):
+            texts = [[_cell(cell)] for cell in cells]
+            return Table(self.label(name), [column], texts).numbers(column)
+
+    def window(self, name: str, grid: Grid) -> Window:
+        """The pixels within an extent parameter; all if it is not set."""
+        if not self.is_set(name):
+            return grid.window
+        box = self.value("Extent", name, *([crs_of(grid)] if grid.has_crs else []))
+        x, y = [box.xMinimum(), box.xMaximum()], [box.yMinimum(), box.yMaximum()]
+        window = grid.window_of(np.repeat(x, 2), np.tile(y, 2))
+        if not window.size:
+            raise SartomoError("The extent lies outside the stack. Draw it on the amplitude layer.")
+        return window
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, (QDate, QDateTime)):
+        return value.toString(Qt.DateFormat.ISODate)
+    return "" if is_null(value) else str(value)

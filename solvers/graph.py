@@ -88,6 +88,13 @@ class Graph:
         """The image that is in every pair, on either side, if there is one."""
         return next((i for i in self.pairs[0] if all(i in pair for pair in self.pairs)), None)
 
+    def parts(self, images: int) -> np.ndarray:
+        """For each of the images, a label that it shares with those it is connected to."""
+        labels = np.arange(images)
+        for reference, secondary in self.pairs:
+            labels[labels == labels[secondary]] = labels[reference]
+        return labels
+
     def differences(self, values: np.ndarray) -> np.ndarray:
         """Secondary minus reference, along the first axis."""
         return values[self.secondary] - values[self.reference]

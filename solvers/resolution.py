@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from .acquisitions import Acquisitions
+from .bounds import height_bound
+from .graph import Graph
+
 # A lobe this close to the main one is mistaken for it at everyday noise levels.
 AMBIGUOUS_LEVEL = 0.85
 AMBIGUITY_REACH = 200  # Rayleigh resolutions
 
 
-def rayleigh(kz: np.ndarray) -> float:
-    """The vertical Rayleigh resolution, in metres."""
-    return float(2 * np.pi / np.ptp(kz))
+def rayleigh(kz: np.ndarray, paired: bool = False) -> float:
+    """The vertical Rayleigh resolution (m), from each image's kz or the pairs' differences."""
+    return float(2 * np.pi / (np.abs(kz).max() if paired else np.ptp(kz)))
 
 
 def response(kz: np.ndarray, offsets: np.ndarray, paired: bool = False) -> np.ndarray:
@@ -27,25 +31,22 @@ def response(kz: np.ndarray, offsets: np.ndarray, paired: bool = False) -> np.nd
 
 def ambiguity(kz: np.ndarray, paired: bool = False) -> float:
     """The height offset of the first lobe that rivals the main one; inf if there is none."""
-    width = rayleigh(np.concatenate([kz, -kz]) if paired else kz)
-    offsets = np.arange(16 * AMBIGUITY_REACH) * width / 16
+    offsets = np.arange(24 * AMBIGUITY_REACH) * rayleigh(kz, paired) / 24
     level = response(kz, offsets, paired)
     middle = level[1:-1]
     lobes = (middle > level[:-2]) & (middle >= level[2:]) & (middle > AMBIGUOUS_LEVEL)
     return float(offsets[1 + lobes.argmax()]) if lobes.any() else np.inf
 
 
-def height_precision(kz: np.ndarray, snr_db: float) -> float:
-    """The Cramér–Rao bound (m) for one still scatterer, from all images."""
-    return float(1 / np.sqrt(2 * 10 ** (snr_db / 10) * len(kz) * np.var(kz)))
-
-
-def describe(kz: np.ndarray) -> str:
-    """Resolution, ambiguity and precision, for the log."""
-    repeat = ambiguity(kz)
-    reach = AMBIGUITY_REACH * rayleigh(kz)
+def describe(acquisitions: Acquisitions, graph: Graph | None = None) -> str:
+    """Resolution, ambiguity and precision of all images, or of a graph's pairs, for the log."""
+    kz = acquisitions.kz if graph is None else graph.differences(acquisitions.kz)
+    paired = graph is not None
+    width, repeat = rayleigh(kz, paired), ambiguity(kz, paired)
+    reach = f"none within {AMBIGUITY_REACH * width:.0f} m"
     return (
-        f"Height resolution (Rayleigh): {rayleigh(kz):.2f} m. Height ambiguity: "
-        + (f"{repeat:.0f} m. " if np.isfinite(repeat) else f"none within {reach:.0f} m. ")
-        + f"Height precision of one scatterer at 10 dB: {height_precision(kz, 10):.2f} m."
+        f"Height resolution (Rayleigh): {width:.2f} m. "
+        f"Height ambiguity: {f'{repeat:.0f} m' if np.isfinite(repeat) else reach}. "
+        "Height precision of one scatterer at 10 dB: "
+        f"{height_bound(acquisitions, 10, graph=graph):.2f} m."
     )

@@ -47,7 +47,7 @@ class NodeField:
 class RasterField:
     """A field stored pixel by pixel, in bands that count from 1."""
 
-    path: Path
+    path: str | Path
     bands: tuple[int, ...]
 
     def __call__(self, window: Window) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Building a stack from a table and the rasters that it names."""

@@ -1,0 +1,49 @@
+"""Short distances and directions on the WGS 84 ellipsoid. Angles are in degrees."""
+
+from __future__ import annotations
+
+import numpy as np
+from osgeo import osr
+
+from .rasters import gdal_errors
+
+SEMI_MAJOR_AXIS = 6378137.0
+ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+def wrapped(degrees: np.ndarray) -> np.ndarray:
+    """From −180 to 180."""
+    return (degrees + 180) % 360 - 180
+
+
+def is_position(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """False for NaN and for the values that processors fill gaps with, such as −999 and 0."""
+    in_range = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    return in_range & ((latitude != 0) | (longitude != 0))
+
+
+def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eastward and northward."""
+    angle = np.radians(latitude)
+    squash = 1 - ECCENTRICITY_SQUARED * np.sin(angle) ** 2
+    across = np.radians(SEMI_MAJOR_AXIS) / np.sqrt(squash)
+    return across * np.cos(angle), across * (1 - ECCENTRICITY_SQUARED) / squash
+
+
+def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude of points in a CRS (WKT)."""
+    with gdal_errors("Cannot place the rasters' CRS on Earth", "Check their georeferencing."):
+        source, target = osr.SpatialReference(crs), osr.SpatialReference()
+        target.SetWellKnownGeogCS("WGS84")
+        for system in (source, target):
+            system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+        transform = osr.CoordinateTransformation(source, target)
+        points = np.array(transform.TransformPoints(np.column_stack([x, y]).tolist()))
+    return points[:, 0], points[:, 1]
+
+
+def utm_zone(longitude: float, latitude: float) -> str:
+    """The local UTM zone, or the polar stereographic CRS that takes over from it."""
+    if not -80 <= latitude <= 84:
+        return "EPSG:5041" if latitude > 0 else "EPSG:5042"
+    return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}"

@@ -95,7 +95,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """As QGIS checks, but files that it cannot open reach our readers, which say why."""
         for definition in self.parameterDefinitions():
             value = parameters.get(definition.name())
-            is_layer = definition.type() in ("source", "raster")
+            is_layer = definition.type() in ("source", "raster", "layer")
             if is_layer and isinstance(value, str) and os.path.isfile(value):
                 continue
             if not definition.checkValueIsAcceptable(value, context):

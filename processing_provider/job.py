@@ -142,36 +142,44 @@ class Job:
         path = layer.path if layer else self.text(name)
         is_part = (layer and layer.is_part) or getattr(value, "selectedFeaturesOnly", False)
         if os.path.isfile(path) and not is_part and (not layer or path.lower().endswith(SUFFIXES)):
-            return read_table(path)
+            return read_table(path, self.monitor)
         source = self.source(name)
         rows = [[_cell(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
         folder = Path(path).parent if path else None
         return Table(self.label(name), source.fields().names(), rows, folder)
 
-    def chunks(self, name: str, columns: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
-        """Numeric fields of a layer of any size, some thousand features at a time. Null is NaN."""
-        source = self.source(name)
-        positions = [source.fields().lookupField(column) for column in columns]
+    def field_positions(self, name: str, columns: Sequence[str]) -> list[int]:
+        """Where fields that a layer must have stand among its attributes."""
+        fields = self.source(name).fields()
+        positions = [fields.lookupField(column) for column in columns]
         if -1 in positions:
             raise SartomoError(
                 f"{self.label(name)} has no field '{columns[positions.index(-1)]}'. "
                 f"Choose another layer for {name}."
             )
+        return positions
+
+    def chunks(self, name: str, columns: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
+        """Numeric fields of a layer of any size, some thousand features at a time. Null is NaN."""
+        source, positions = self.source(name), self.field_positions(name, columns)
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
         features = source.getFeatures(request.setSubsetOfAttributes(positions))
         while rows := [feature.attributes() for feature in islice(features, CHUNK)]:
             self.monitor.check()
             yield {
-                column: self._floats(name, column, [row[position] for row in rows])
+                column: self.floats(name, column, [row[position] for row in rows])
                 for column, position in zip(columns, positions)
             }
 
-    def _floats(self, name: str, column: str, cells: list[Any]) -> np.ndarray:
+    def floats(self, name: str, column: str, cells: Sequence[Any]) -> np.ndarray:
+        """A layer's attribute values as numbers, even where its field is text. Null is NaN."""
         try:
             return np.array(cells, dtype=float)
         except (TypeError, ValueError):
             texts = [[_cell(cell)] for cell in cells]
             return Table(self.label(name), [column], texts).numbers(column)
+
+    _floats = floats
 
     def window(self, name: str, grid: Grid) -> Window:
         """The pixels within an extent parameter; all if it is not set."""

@@ -1,0 +1,19 @@
+"""Complex numbers of magnitude 1."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def phasors(phase: np.ndarray) -> np.ndarray:
+    """exp(j·phase) as complex64, several times faster than numpy's complex exponential."""
+    phase = np.asarray(phase, dtype=np.float32)
+    result = np.empty(phase.shape, dtype=np.complex64)
+    result.real, result.imag = np.cos(phase), np.sin(phase)
+    return result
+
+
+def unit(values: np.ndarray) -> np.ndarray:
+    """The values scaled to magnitude 1; no-data stays 0."""
+    size = np.abs(values)
+    return values / np.where(size > 0, size, 1)

@@ -71,3 +71,21 @@ def srtm_slope(tartu, rows, cols, heights, stable_only=True):
     first, second = tree.query_pairs(400, output_type="ndarray").T
     expected, found = srtm[first] - srtm[second], heights[first] - heights[second]
     return expected @ found / (expected @ expected), len(rows)
+
+
+def save_raster(path, values, kind=None, transform=None, epsg=None, no_data=None, driver="GTiff"):
+    """Write (rows, cols) or (bands, rows, cols) with plain GDAL, and return the path as text."""
+    from osgeo import gdal, gdal_array
+
+    values = np.array(values, ndmin=3)
+    kind = kind or gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
+    dataset = gdal.GetDriverByName(driver).Create(str(path), *values.shape[::-1], kind)
+    if transform:
+        dataset.SetGeoTransform(transform)
+    if epsg:
+        dataset.SetProjection(f"EPSG:{epsg}")
+    for number, plane in enumerate(values, 1):
+        if no_data is not None:
+            dataset.GetRasterBand(number).SetNoDataValue(no_data)
+        dataset.GetRasterBand(number).WriteArray(plane)
+    return str(path)

@@ -179,8 +179,6 @@ class Job:
             texts = [[_cell(cell)] for cell in cells]
             return Table(self.label(name), [column], texts).numbers(column)
 
-    _floats = floats
-
     def window(self, name: str, grid: Grid) -> Window:
         """The pixels within an extent parameter; all if it is not set."""
         if not self.is_set(name):

@@ -1,0 +1,1 @@
+"""Comparing estimated heights with ground truth."""

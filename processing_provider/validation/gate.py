@@ -1,0 +1,37 @@
+"""The gate: in metres, or as the paper's three Cramér–Rao bounds."""
+
+from __future__ import annotations
+
+from ...solvers.bounds import height_bound
+from ...solvers.errors import SartomoError
+from ...solvers.graph import Graph
+from ...solvers.motion import Motion
+from ...stack.stack import is_stack, open_stack
+from ..job import Job
+
+BOUNDS = 3
+
+
+def gate_of(job: Job) -> float:
+    """In metres; 0 for none."""
+    gate, snr_db = job.number("GATE"), job.optional_number("GATE_SNR")
+    if snr_db is None:
+        return gate
+    if gate:
+        raise SartomoError("There are two gates. Set GATE to 0, or leave GATE_SNR empty.")
+    layer = job.layer("ESTIMATES")
+    record = (layer and layer.record) or {}
+    path = str(record.get("stack", ""))
+    stack = open_stack(path) if path and is_stack(path) else None
+    if stack is None or stack.id != record.get("stack_id"):
+        raise SartomoError(
+            f"A gate of 3 × CRLB needs the stack that {job.label('ESTIMATES')} was made from, "
+            f"but {f'{path} is gone or was replaced' if path else 'the layer does not name it'}. "
+            "Give GATE in metres instead."
+        )
+    images, settings = stack.header.acquisitions, record.get("settings", {})
+    graph = Graph.named(record["graph"], images.names) if record.get("graph") else None
+    motion = Motion(settings.get("MOTION", "None"), peak_day=settings.get("PEAK_DAY"))
+    bound = height_bound(images, snr_db, motion, graph or stack.header.pairs)
+    job.monitor.info(f"The Cramér–Rao bound of the height is {bound:.2f} m at {snr_db:g} dB.")
+    return BOUNDS * bound

@@ -32,9 +32,11 @@ class FeedbackMonitor(Monitor):
         self._feedback = feedback
 
     def info(self, text: str) -> None:
+        super().info(text)
         self._feedback.pushInfo(text)
 
     def warn(self, text: str) -> None:
+        super().warn(text)
         self._feedback.pushWarning(text)
 
     def is_cancelled(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
+    QgsColorRampShader,
     QgsContrastEnhancement,
     QgsFeatureRequest,
     QgsGradientColorRamp,
@@ -14,8 +15,10 @@ from qgis.core import (
     QgsMapUnitScale,
     QgsMarkerSymbol,
     QgsProperty,
+    QgsRasterShader,
     QgsRuleBasedRenderer,
     QgsSingleBandGrayRenderer,
+    QgsSingleBandPseudoColorRenderer,
     QgsUnitTypes,
 )
 from qgis.PyQt.QtGui import QColor
@@ -105,11 +108,33 @@ def _classes(breaks: list[float]) -> list[tuple[str, str]]:
     ]
 
 
-def style_amplitude(layer: Any) -> None:
+def _sample_cells(layer: Any, band: int) -> np.ndarray:
+    """Some thousand values of a float32 band, without no-data."""
+    size = min(layer.width(), 300), min(layer.height(), 300)
+    block = layer.dataProvider().block(band, layer.extent(), *size)
+    values = np.frombuffer(bytes(block.data()), dtype=np.float32)
+    return values[np.isfinite(values)]
+
+
+def style_height_raster(layer: Any) -> None:
+    """The colours of the scatterers' heights, blended."""
+    values = _sample_cells(layer, 1)
+    breaks = round_breaks(*(np.percentile(values, [2, 98]) if len(values) else (-30, 30)))
+    low, high = breaks[0], max(breaks[-1], breaks[0] + 0.1)
+    colours = QgsColorRampShader(low, high, ramp(VIRIDIS))
+    colours.classifyColorRamp()
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(colours)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def style_amplitude(layer: Any, band: int = 1) -> None:
     """Grey, with the few very bright scatterers clipped so that the rest shows."""
     provider = layer.dataProvider()
-    block = provider.block(1, layer.extent(), min(layer.width(), 300), min(layer.height(), 300))
-    values = np.frombuffer(bytes(block.data()), dtype=np.float32)
+    values = _sample_cells(layer, band)
     values = values[values > 0]
     low, high = np.percentile(values, [1, 98]).tolist() if len(values) else (0.0, 1.0)
     stretch = QgsContrastEnhancement(provider.dataType(1))
@@ -118,6 +143,6 @@ def style_amplitude(layer: Any) -> None:
     )
     stretch.setMinimumValue(low if low < high else 0.0)
     stretch.setMaximumValue(high)
-    renderer = QgsSingleBandGrayRenderer(provider, 1)
+    renderer = QgsSingleBandGrayRenderer(provider, band)
     renderer.setContrastEnhancement(stretch)
     layer.setRenderer(renderer)

@@ -28,8 +28,10 @@ class Pairs(NamedTuple):
 
 def look_keys(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """One integer for each pixel. Fractions go to the pixel with the nearest centre."""
-    rows, cols = (np.clip(np.floor(index + 0.5), -(2**30), 2**30) for index in (rows, cols))
-    return rows.astype(np.int64) * 2**32 + cols.astype(np.int64)
+    keys = np.floor(rows + 0.5).clip(-(2**30), 2**30).astype(np.int64)
+    keys *= 2**32
+    keys += np.floor(cols + 0.5).clip(-(2**30), 2**30).astype(np.int32)
+    return keys
 
 
 def sites_of(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,10 +91,12 @@ class _Sites(NamedTuple):
 
     @classmethod
     def of(cls, sites: np.ndarray) -> _Sites:
-        order = np.argsort(sites, kind="stable")
+        # Narrow integers, as there may be many millions.
+        order = np.argsort(sites, kind="stable").astype(np.int32)
         ordered = sites[order]
         starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]][: len(sites)])
-        return cls(order, ordered[starts], starts, np.diff(np.r_[starts, len(sites)]))
+        sizes = np.diff(starts, append=len(sites)).astype(np.int32)
+        return cls(order, ordered[starts], starts.astype(np.int32), sizes)
 
     def members(self, sites: np.ndarray, size: int, heights: np.ndarray) -> np.ndarray:
         """(sites, size) point indices, from the lowest point up."""
@@ -103,8 +107,9 @@ class _Sites(NamedTuple):
         """The position of each key among ours, or −1."""
         if not len(self.keys):
             return np.full(len(keys), -1)
-        position = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where(self.keys[position] == keys, position, -1)
+        position = np.searchsorted(self.keys[:-1], keys).astype(np.int32)
+        position[self.keys[position] != keys] = -1
+        return position
 
 
 def site_sizes(sites: np.ndarray) -> np.ndarray:
@@ -130,10 +135,12 @@ def pair_heights(
     check()
     theirs = _Sites.of(truth_sites)
     partner = theirs.find(ours.keys)
-    shared = np.flatnonzero(partner >= 0)
+    shared = np.flatnonzero(partner >= 0).astype(np.int32)
     shapes = np.column_stack([ours.sizes[shared], theirs.sizes[partner[shared]]])
     shapes = np.minimum(shapes, MAX_ORDER + 1).astype(np.int8)
-    parts = [(np.zeros(0, dtype=int),) * 2 + (np.zeros(0, dtype=np.int8),) * 2]
+    parts: list[tuple[np.ndarray, ...]] = [
+        (np.zeros(0, dtype=np.int32),) * 2 + (np.zeros(0, dtype=np.int8),) * 2
+    ]
     for m, n in np.ndindex(*np.minimum(shapes.max(axis=0, initial=0), MAX_ORDER) + 1):
         alike = shared[(shapes[:, 0] == m) & (shapes[:, 1] == n)]
         for start in range(0, len(alike), BATCH):
@@ -147,6 +154,7 @@ def pair_heights(
                 second = _closest_subset(second, truths, estimates[first])
             orders = (np.full(first.size, order, dtype=np.int8) for order in (m, n))
             parts.append((first.ravel(), second.ravel(), *orders))
+    del ours, theirs, partner, shared
     return Pairs(*(np.concatenate(column) for column in zip(*parts)))
 
 
@@ -160,14 +168,13 @@ def order_table(estimate_sites: np.ndarray, truth_sites: np.ndarray) -> np.ndarr
     """How many sites hold [true, estimated] scatterers. Crowded ones count as MAX_ORDER + 1."""
     ours, theirs = _Sites.of(estimate_sites), _Sites.of(truth_sites)
     partner = theirs.find(ours.keys)
-    estimated = np.zeros(len(theirs.keys), dtype=int)
-    estimated[partner[partner >= 0]] = ours.sizes[partner >= 0]
-    alone = ours.sizes[partner < 0]
-    true, estimated = np.r_[theirs.sizes, np.zeros_like(alone)], np.r_[estimated, alone]
-    true, estimated = np.minimum(true, MAX_ORDER + 1), np.minimum(estimated, MAX_ORDER + 1)
-    shape = (true.max() + 1, estimated.max() + 1)
-    cells = np.ravel_multi_index((true, estimated), shape)
-    return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+    estimated, true = (np.minimum(side.sizes, MAX_ORDER + 1) for side in (ours, theirs))
+    rows, cols = true.max() + 1, estimated.max() + 1
+    cells = np.where(partner >= 0, true[partner], 0) * cols + estimated
+    table = np.bincount(cells, minlength=rows * cols).reshape(rows, cols)
+    table[:, 0] = np.bincount(true) - table.sum(axis=1)
+    table[0, 0] = 0
+    return table
 
 
 def detections(orders: np.ndarray, found_in: np.ndarray) -> np.ndarray:

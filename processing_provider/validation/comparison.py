@@ -67,6 +67,8 @@ def compare(estimates: Points, sites: Sites, rules: Rules, check: Callable[[], N
             "that 'row' and 'col' count from 0 in the same stack, with one row per scatterer."
         )
     orders = _orders(estimates, sites)
+    check()
+    table = order_table(sites.of_estimates, sites.of_truths) if rules.truth_is_complete else None
 
     def eligible() -> np.ndarray:
         single = (orders[pairs.estimate] == 1) & (pairs.truth_order == 1)
@@ -93,8 +95,6 @@ def compare(estimates: Points, sites: Sites, rules: Rules, check: Callable[[], N
             f"No matches are left: the gate of ±{rules.gate:g} m dropped all {used.sum():,}. The "
             f"median error is {raw.median:+.2f} m. Widen the gate, or turn on REMOVE_OFFSET."
         )
-    check()
-    table = order_table(sites.of_estimates, sites.of_truths) if rules.truth_is_complete else None
     index = pairs.estimate[used]
     return Comparison(
         rules,

@@ -49,7 +49,7 @@ class Points:
 
     @property
     def looks(self) -> np.ndarray:
-        return look_keys(self["row"].astype(float), self["col"].astype(float))
+        return look_keys(self["row"], self["col"])
 
     def in_radar_geometry(self) -> Points:
         """The points at the centres of their looks."""
@@ -125,7 +125,9 @@ class PointSource:
         if positions and self._axes and not self._is_spatial:
             fields.update(zip("xy", self._axes))
         if self._table:
-            columns = {name: self._table.numbers(field) for name, field in fields.items()}
+            columns = {
+                name: _narrowed(name, self._table.numbers(field)) for name, field in fields.items()
+            }
         else:
             axes = {"x": 0, "y": 1} if positions and self._is_spatial else {}
             parts = list(self._chunks(fields, {**axes, "height": 2} if height == Z else axes))
@@ -173,10 +175,7 @@ class PointSource:
             if axes:
                 coordinates = self._coordinates([f.geometry() for f in chunk], is_multi)
                 columns.update({name: coordinates[:, axis].copy() for name, axis in axes.items()})
-            yield {
-                name: values.astype(np.float32) if name in SMALL_COLUMNS else values
-                for name, values in columns.items()
-            }
+            yield {name: _narrowed(name, values) for name, values in columns.items()}
 
     def _coordinates(self, geometries: list[Any], is_multi: bool) -> np.ndarray:
         """(points, 3); NaN where there is no geometry."""
@@ -187,3 +186,7 @@ class PointSource:
             )
         points = (geometry.vertexAt(0) for geometry in geometries)
         return np.array([(point.x(), point.y(), point.z()) for point in points])
+
+
+def _narrowed(name: str, values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32) if name in SMALL_COLUMNS else values

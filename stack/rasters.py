@@ -70,6 +70,9 @@ def read_bands(dataset: Any, bands: Sequence[int], window: Window, dtype: Any) -
             no_data = band.GetNoDataValue()
             if no_data and abs(no_data) <= np.finfo(dtype).max:
                 plane[plane.real == plane.real.dtype.type(no_data)] = missing
+            scale, offset = band.GetScale() or 1, band.GetOffset() or 0
+            if (scale, offset) != (1, 0):
+                plane[:] = np.where(plane == missing, missing, plane * scale + offset)
             # GDAL's block cache would otherwise grow with the scene.
             band.FlushCache()
     values[~np.isfinite(values)] = missing
@@ -114,7 +117,11 @@ class RasterWriter:
 
     def __exit__(self, *_: object) -> None:
         with gdal_errors(self._problem, WRITE_REMEDY):
-            self._dataset = None
+            try:
+                # With GDAL's exceptions on, a failure in the destructor would pass unseen.
+                self._dataset.FlushCache()
+            finally:
+                self._dataset = None
         if not self._grid.has_crs:
             # GeoTIFF loses the axis names, and QGIS would then see two CRSs in raster and points.
             notes = f"<PAMDataset><SRS>{escape(self._grid.crs)}</SRS></PAMDataset>"

@@ -21,6 +21,7 @@ from .rasters import grid_of, open_raster, read_bands
 FORMAT_VERSION = 1
 METADATA_KEY = "SARTOMO"
 REBUILD = "Make one with 'Import stack' or 'Build stack'."
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def open_stack(path: str | Path) -> Stack:
         stack = _parse(path, dataset, json.loads(text))
     except SartomoError as error:
         raise SartomoError(f"{path}: {error}") from None
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except _DAMAGE as error:
         raise SartomoError(f"{path} has damaged stack metadata ({error}). {REBUILD}") from None
     return stack
 
@@ -106,9 +107,16 @@ def _read(path: str, bands: int, window: Window) -> np.ndarray:
 
 def _field(path: str, stack_id: str, entry: dict[str, Any]) -> Field:
     if "bands" in entry:
-        return partial(_read_geometry, path, stack_id, tuple(entry["bands"]))
+        bands = tuple(entry["bands"])
+        if not bands or not all(isinstance(band, int) and 0 < band < 2**16 for band in bands):
+            raise ValueError("a field's bands are not band numbers")
+        return partial(_read_geometry, path, stack_id, bands)
     rows, cols, values = (np.array(entry[key], dtype=float) for key in ("rows", "cols", "values"))
-    if values.shape[1:] != (len(rows), len(cols)):
+    if (
+        values.shape[1:] != (len(rows), len(cols))
+        or (rows.ndim, cols.ndim) != (1, 1)
+        or not values.size
+    ):
         raise ValueError("a field's nodes do not match its values")
     return NodeField(rows, cols, values)
 

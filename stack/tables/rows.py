@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
@@ -18,6 +19,8 @@ MAX_COLUMNS = 2000
 HEAD = 100
 CHUNK = 20_000
 _JOINT = "\0"
+# A numbered row, or a spreadsheet's error: "#3", "#N/A", "#DIV/0!", or "###" in a narrow column.
+_NOT_A_COMMENT = re.compile(r"\0*#(?:\d|N/?[AV]\b|[A-Z/0]+[!?]|##+\0.*\w)")
 
 
 class PackedRows(Sequence[Sequence[str]]):
@@ -98,8 +101,8 @@ def check_length(source: str, rows: int) -> None:
 
 def _has_values(row: Sequence[str]) -> bool:
     """Neither empty, nor a comment, nor a ruled line."""
-    text = "".join(row).strip(" \t\xa0-=:\x1a")
-    return bool(text) and (text[0] != "#" or text[1:2].isdigit() or text.startswith("#N/A"))
+    text = "".join(row).strip(" \t\xa0-=:`\x1a")
+    return bool(text) and (text[0] != "#" or bool(_NOT_A_COMMENT.match("\0".join(row).lstrip())))
 
 
 def _is_units(row: Sequence[str]) -> bool:

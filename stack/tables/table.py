@@ -144,8 +144,8 @@ class Table:
             return f'{part[1]}"{self._path(row, part[2])}"{part[3]}'
         if cell.startswith("/vsi"):
             return cell
-        spellings = [cell, *(respellings(cell) if self.code_page_is_guessed else [])]
-        for spelling in spellings:
+        others = respellings(cell) if self.code_page_is_guessed else []
+        for spelling in (cell, cell.replace("\xa0", " "), *others):
             for form in ("", "NFC", "NFD"):
                 name = unicodedata.normalize(form, spelling) if form else spelling  # type: ignore[arg-type]
                 for path in (folder / name, folder / name.replace("\\", "/")):

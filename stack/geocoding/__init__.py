@@ -1,0 +1,1 @@
+"""Moving scatterers from the pixel where the radar saw them to where they are."""

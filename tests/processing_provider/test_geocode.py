@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from helpers import open_layer, read_columns, save_stack
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsGraduatedSymbolRenderer,
+    QgsProcessingException,
+    QgsVectorLayer,
+)
+
+from sartomo.processing_provider.provenance import read_record, write_record
+from sartomo.solvers.twin import munich_twin
+from sartomo.stack.fields import NodeField
+from sartomo.stack.stack import open_stack
+
+
+def small_stack(path, size=4, **header):
+    """It looks east at 45°, from 500 m up on the central meridian of UTM zone 32."""
+    ends = np.array([0, size - 1])
+    fields = {
+        "latitude": NodeField(ends, ends, np.array([[[48.0, 48.0], [48.001, 48.001]]])),
+        "longitude": NodeField(ends, ends, np.array([[[9.0, 9.001], [9.0, 9.001]]])),
+        "height": NodeField.constant(500),
+        "incidence": NodeField.constant(45),
+    }
+    header = {"surface": "Ellipsoid", "vertical_datum": "EGM96", **header}
+    return save_stack(path, np.ones((31, size, size), complex), munich_twin(), fields, **header)
+
+
+def scatterers(stack=None, rows=((0, 0, 500.0, "a'<ü>"), (0, 0, 530.0, None))):
+    fields = "field=row:integer&field=col:integer&field=height:double&field=note:string"
+    layer = QgsVectorLayer(f"PointZ?{fields}", "found", "memory")
+    for values in rows:
+        feature = QgsFeature()
+        feature.setAttributes(list(values))
+        layer.dataProvider().addFeature(feature)
+    if stack:
+        source = {"stack": stack, "stack_id": open_stack(stack).id}
+        write_record(layer, {"kind": "scatterers", **source, "settings": {"METHOD": "NLS"}})
+    return layer
+
+
+@pytest.fixture
+def stack(tmp_path):
+    return small_stack(tmp_path / "stack.tif")
+
+
+@pytest.fixture
+def geocode(run, stack):
+    def geocode(**changes):
+        defaults = {"STACK": stack, "INPUT": scatterers(stack), "OUTPUT": "TEMPORARY_OUTPUT"}
+        return run("geocode", **{**defaults, **changes})
+
+    return geocode
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.csv", None])
+def test_points_part_and_keep_their_fields_and_record(geocode, stack, tmp_path, name):
+    layer = open_layer(geocode(OUTPUT=tmp_path / name if name else "TEMPORARY_OUTPUT")["OUTPUT"])
+    found, record = read_columns(layer), read_record(layer)
+    assert found["note"][0] == "a'<ü>"
+    assert found["height"].astype(float).tolist() == [500, 530]
+    assert found["abs_height"].astype(float).tolist() == [500, 530]
+    assert found["longitude"].astype(float) == pytest.approx([9, 9 + 30 / 74_625], abs=1e-7)
+    assert (record["stack"], record["settings"]) == (stack, {"METHOD": "NLS"})
+    assert record["geocoding"]["vertical_datum"] == "EGM96"
+    if name != "a.csv":
+        assert layer.crs().authid() == "EPSG:32632"
+        assert found["x"] == pytest.approx([500_000, 500_000 + 30 * 0.9996], abs=0.01)
+        assert found["z"].tolist() == [500, 530]
+        assert layer.renderer().type() == "RuleRenderer"
+
+
+def test_the_3d_symbols_have_the_colours_of_the_map_and_an_absolute_height(geocode):
+    from qgis import _3d
+    from qgis.PyQt import sip
+
+    layer = geocode()["OUTPUT"]
+    cubes = sip.cast(layer.renderer3D(), _3d.QgsRuleBased3DRenderer).rootRule().children()
+    for flat, cube in zip(layer.renderer().rootRule().children(), cubes):
+        assert cube.filterExpression() == flat.filterExpression()
+        symbol = sip.cast(cube.symbol(), _3d.QgsPoint3DSymbol)
+        assert symbol.material().diffuse() == flat.symbol().color()
+        assert symbol.altitudeClamping() == _3d.Qgs3DTypes.AltClampAbsolute
+    assert len(cubes) > 3
+
+
+def test_the_users_own_style_is_kept(geocode, stack):
+    layer = scatterers(stack)
+    layer.setRenderer(QgsGraduatedSymbolRenderer("col"))
+    assert geocode(INPUT=layer)["OUTPUT"].renderer().classAttribute() == "col"
+
+
+def test_geocoding_again_from_csv_into_another_crs(geocode, tmp_path):
+    first = geocode(OUTPUT=tmp_path / "first.csv", CRS=QgsCoordinateReferenceSystem())["OUTPUT"]
+    again = geocode(INPUT=first, CRS="EPSG:4326")["OUTPUT"]
+    assert again.fields().names() == open_layer(first).fields().names()
+    assert read_columns(again)["x"] == pytest.approx(read_columns(first)["longitude"].astype(float))
+
+
+def test_points_without_a_record_get_one_and_those_without_a_height_are_counted(geocode, stack):
+    result = geocode(INPUT=scatterers(rows=[(1, 1, None, "lost"), (2, 1, 510.0, "kept")]))
+    assert read_columns(result["OUTPUT"])["note"].tolist() == ["kept"]
+    assert read_record(result["OUTPUT"])["stack"] == stack
+    assert "1 of 2 scatterers are left out" in result["log"]
+    assert geocode(INPUT=scatterers(rows=[]))["OUTPUT"].featureCount() == 0
+
+
+def test_heights_follow_the_calibration_that_they_were_found_under(geocode, tmp_path):
+    point = {"method": "Reference point", "row": 1, "col": 1, "known_height": False}
+    calibrated = small_stack(tmp_path / "calibrated.tif", calibration=point)
+    result = geocode(INPUT=scatterers(calibrated, [(0, 0, 12.0, "")]))
+    assert read_columns(result["OUTPUT"])["z"].tolist() == [512]
+    assert "calibrated.tif" in result["log"]
+
+
+def test_bad_input_is_refused(geocode, tmp_path):
+    bare = save_stack(tmp_path / "bare.tif", np.ones((31, 4, 4), complex), munich_twin())
+    cases = [
+        ({"STACK": bare, "INPUT": scatterers()}, "where it lies on Earth"),
+        ({"STACK": small_stack(tmp_path / "other.tif", 5)}, "another scene"),
+        ({"INPUT": scatterers(rows=[(4, 0, 1.0, "")])}, "row 4, column 0, outside"),
+        ({"INPUT": QgsVectorLayer("Point?field=row:integer", "a", "memory")}, "no field 'col'"),
+        ({"CRS": "EPSG:999999"}, "CRS is unknown"),
+        ({"CRS": "WKT:" + open_stack(bare).grid.crs}, "no place on Earth"),
+        ({"CRS": "PROJ:+proj=ortho +lat_0=-48 +lon_0=-171 +ellps=WGS84"}, "lies outside"),
+    ]
+    for changes, cause in cases:
+        with pytest.raises(QgsProcessingException, match=cause):
+            geocode(OUTPUT=tmp_path / "out.gpkg", **changes)
+        assert not (tmp_path / "out.gpkg").exists()

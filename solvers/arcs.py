@@ -1,0 +1,118 @@
+"""Height and motion differences between two nearby looks, whose atmosphere cancels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .acquisitions import Acquisitions
+from .errors import SartomoError
+from .graph import Graph
+from .motion import Axis, Motion
+from .phasors import phasors
+from .resolution import ambiguity, rayleigh
+
+# Neighbours are taken to differ by at most this height (m), unless the baselines say otherwise.
+HEIGHT_LIMIT = 60.0
+# The RMS phase (rad) between two nodes of the search grid.
+GRID_STEP = 0.7
+MAX_GRID_VALUES = 4_000_000
+COHERENCE_LIMITS = (0.7, 0.92)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseModel:
+    """The phase of one scatterer in each band: kz·height + motion, plus a constant in images.
+
+    Interferograms (`paired`) have no constant. Parameters are ordered as `axes`, height first.
+    """
+
+    axes: list[Axis]
+    paired: bool
+
+    @classmethod
+    def of(cls, acquisitions: Acquisitions, pairs: Graph | None, motion: Motion) -> PhaseModel:
+        paired = pairs is not None
+        kz = acquisitions.kz if pairs is None else pairs.differences(acquisitions.kz)
+        width = rayleigh(kz, paired)
+        limit = min(max(HEIGHT_LIMIT, width / 4), 20 * width, ambiguity(kz, paired) / 2)
+        axes = [Axis("height", acquisitions.kz, -limit, limit), *motion.axes(acquisitions)]
+        if pairs is not None:
+            axes = [axis._replace(rates=pairs.differences(axis.rates)) for axis in axes]
+        model = cls(axes, paired)
+        if model.freedom < 1:
+            raise SartomoError(
+                f"{len(kz)} {'interferograms' if paired else 'images'} are too few to tell the "
+                "atmosphere from height and motion. Use a simpler motion model, or the method "
+                "'Reference point'."
+            )
+        return model
+
+    @property
+    def bands(self) -> int:
+        return len(self.axes[0].rates)
+
+    @property
+    def freedom(self) -> int:
+        """How many bands there are beyond the unknowns of a look."""
+        return self.bands - len(self.axes) - (not self.paired)
+
+    def rates(self, kz: np.ndarray) -> np.ndarray:
+        """(..., bands, parameters) for kz (..., bands)."""
+        rates = np.empty((*kz.shape, len(self.axes)), dtype=np.float32)
+        rates[...] = np.array([axis.rates for axis in self.axes]).T
+        rates[..., 0] = kz
+        return self.centred(rates.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+    def centred(self, phases: np.ndarray) -> np.ndarray:
+        """Unwrapped phases (..., bands) without the constant that the model leaves free."""
+        return phases if self.paired else phases - phases.mean(axis=-1, keepdims=True)
+
+    def aligned(self, residuals: np.ndarray) -> np.ndarray:
+        """Phasors (..., bands) without that constant."""
+        if self.paired:
+            return residuals
+        return residuals * phasors(-np.angle(residuals.sum(axis=-1, keepdims=True)))
+
+    def regress(self, kz: np.ndarray, phases: np.ndarray, used: np.ndarray) -> np.ndarray:
+        """Least-squares parameters of unwrapped phases (points, bands), from the `used` bands."""
+        rates = self.centred(self.rates(kz)[..., used, :].swapaxes(-1, -2))
+        normal = rates.astype(float) @ rates.swapaxes(-1, -2) + 1e-9 * np.eye(len(self.axes))
+        return (np.linalg.inv(normal) @ (rates @ phases[:, used, None]))[..., 0].astype("f4")
+
+    def unwrap(self, kz: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Unwrapped phases and coherence of `arcs`: (arcs, bands) phasors that share one kz."""
+        rates, every = self.rates(kz), np.ones(self.bands, dtype=bool)
+        nodes = self._grid()
+        steering = phasors(-rates @ nodes.T)
+        best = np.empty(len(arcs), dtype=int)
+        batch = max(1, 500_000 // len(nodes))
+        for start in range(0, len(arcs), batch):
+            match = arcs[start : start + batch] @ steering
+            best[start : start + batch] = (match.real if self.paired else abs(match)).argmax(axis=1)
+        parameters = nodes[best]
+        for _ in range(2):
+            residuals = self.aligned(arcs * phasors(-parameters @ rates.T))
+            parameters = parameters + self.regress(kz, residuals.imag, every)
+        fitted = parameters @ rates.T
+        residuals = self.aligned(arcs * phasors(-fitted))
+        return self.centred(fitted + np.angle(residuals)), residuals.real.mean(axis=1)
+
+    def least_coherence(self) -> float:
+        """What an arc must reach: more than 99 % of random phases do, within limits."""
+        noise = phasors(np.random.default_rng(0).uniform(-np.pi, np.pi, (500, self.bands)))
+        chance = np.percentile(self.unwrap(self.axes[0].rates, noise)[1], 99)
+        return float(np.clip(chance, *COHERENCE_LIMITS))
+
+    def _grid(self) -> np.ndarray:
+        """(nodes, parameters), with a node at zero."""
+        spreads = np.sqrt((self.rates(self.axes[0].rates) ** 2).mean(axis=0))
+        limits = np.array([axis.high for axis in self.axes])
+        steps = GRID_STEP / np.maximum(spreads, 1e-9)
+        sides = np.rint(limits / steps).astype(int)
+        # Years of dates make the motion axes long, and fast motion between neighbours is rare.
+        while np.prod(2.0 * sides + 1) * self.bands > MAX_GRID_VALUES:
+            sides[sides.argmax()] -= 1
+        values = [step * np.arange(-side, side + 1) for step, side in zip(steps, sides)]
+        return np.array(np.meshgrid(*values), dtype=np.float32).reshape(len(values), -1).T

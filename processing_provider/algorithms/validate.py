@@ -14,7 +14,7 @@ from qgis.core import (
 
 from ...solvers.errors import SartomoError
 from ...stack.height_raster import is_height_raster
-from ..algorithm import LINES, TABLE, Algorithm
+from ..algorithm import LINES, Algorithm
 from ..job import Job
 from ..validation import summary
 from ..validation.comparison import Rules, compare
@@ -62,9 +62,9 @@ class Validate(Algorithm):
 
     def define(self) -> None:
         self.add_source("ESTIMATES", "Estimated scatterers", "The result of Invert or Geocode.")
-        kinds = [TABLE, QgsProcessing.SourceType.TypeRaster]
+        # With a list of types, QGIS 3.22 offers no tables.
         self.add(
-            QgsProcessingParameterMapLayer("TRUTH", "Truth", types=kinds),
+            QgsProcessingParameterMapLayer("TRUTH", "Truth"),
             "Points, a table with row and col, or a raster of heights in metres.",
         )
         self.add(

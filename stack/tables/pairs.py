@@ -12,6 +12,7 @@ from ...solvers.graph import MAX_PAIRS, Graph
 from .columns import plain
 from .dates import AMBIGUOUS, ORDERS, readings
 from .table import Table
+from .text import respellings
 
 
 def pair_columns(table: Table) -> tuple[str, str]:
@@ -35,6 +36,14 @@ def read_graph(table: Table, acquisitions: Acquisitions) -> Graph:
     count = len(table.rows)
     if "" in cells:
         raise table.error(cells.index("") % count, "a pair lacks an image. Name both")
+    if table.code_page_is_guessed:
+        spelled = {
+            cell: name
+            for cell in set(cells).difference(acquisitions.names)
+            for name in respellings(cell)
+            if name in acquisitions.names
+        }
+        cells = [spelled.get(cell, cell) for cell in cells]
     options = _meanings(set(cells), acquisitions)
     # The stack's dates settle 03/04/2016, unless they fit it both ways.
     known = {order: sum(order in option for option in options.values()) for order in ORDERS}

@@ -235,6 +235,8 @@ def test_pairs_are_named_by_name_or_by_a_date_in_any_form(read):
     assert read_graph(table, images).pairs == ((0, 1), (2, 3))
     with pytest.raises(SartomoError, match=r"table\.csv.*unknown acquisition '20160615'"):
         read_graph(read("reference,secondary\n20160509,20160615"), images)
+    named = Acquisitions([0, 1, 2], DATES, names=["май", "июнь", "август"])
+    assert read_graph(read("ref,sec\nиюнь,май".encode("cp1251")), named).pairs == ((1, 0),)
     both_ways = Acquisitions([0, 1, 2], [dt.date(2016, 3, 4), dt.date(2016, 4, 3), DATES[1]])
     with pytest.raises(SartomoError, match="ambiguous"):
         read_graph(read("reference,secondary\n03/04/2016,2016-06-14"), both_ways)

@@ -1,0 +1,1 @@
+"""Stacks as SAR processors write them: a module per format, each yielding a `Product`."""

@@ -29,6 +29,7 @@ from ..stack.stack import Stack
 from .features import BATCH, FeatureWriter
 from .job import Job, crs_of
 from .report import Report, new_figure
+from .validation.frames import is_on_earth
 
 NETWORK_COLUMNS: dict[str, type] = {"coherence": float, "used": int, "part": int}
 SCREEN_COLOURS = {-np.pi: "#2166ac", 0.0: "#f7f7f7", np.pi: "#b2182b"}
@@ -45,8 +46,7 @@ def picked_pixel(job: Job, name: str, stack: Stack) -> tuple[int, int] | None:
         return None
     grid = stack.grid
     point = job.value("Point", name, *([crs_of(grid)] if grid.has_crs else []))
-    crs = job.value("PointCrs", name)
-    on_earth = crs.isValid() and not crs.toWkt().startswith(("LOCAL_CS", "ENGCRS"))
+    on_earth = is_on_earth(job.value("PointCrs", name))
     if on_earth and not grid.has_crs and {"latitude", "longitude"} <= stack.fields.keys():
         place = job.value("Point", name, QgsCoordinateReferenceSystem("EPSG:4326"))
         if pixel := nearest_pixel(stack, place.x(), place.y(), job.monitor):

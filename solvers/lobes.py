@@ -1,0 +1,119 @@
+"""Telling the peak of a point response from its ghosts: the rest of its main lobe, and side lobes.
+
+A side lobe is a weak copy of its peak in every image. So a local maximum is a ghost if it is no
+brighter than the side lobes of nearby peaks can be, and those peaks explain much of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .phasors import unit
+
+# How far side lobes are followed, in pixels.
+REACH = 64
+# No sample of a side lobe is above this share of the peak's brightest sample.
+HIGHEST = 0.35
+EXPLAINED = 0.4
+# A lobe below this share of a point is not counted toward it.
+LEAST_LEVEL = 0.5
+BRIGHTEST = 200
+PAIRS_AT_ONCE = 20_000
+
+
+def local_maxima(amplitude: np.ndarray) -> np.ndarray:
+    """Pixels brighter than their four neighbours. Of two equal ones, the first counts."""
+    padded = np.pad(amplitude, 1)
+    return (
+        (amplitude > padded[:-2, 1:-1])
+        & (amplitude >= padded[2:, 1:-1])
+        & (amplitude > padded[1:-1, :-2])
+        & (amplitude >= padded[1:-1, 2:])
+    )
+
+
+def shoulders(amplitude: np.ndarray) -> np.ndarray:
+    """(peaks, 3): the brightest peaks, and their neighbours' share of them down and across."""
+    rows, cols = np.nonzero(local_maxima(amplitude)[1:-1, 1:-1])
+    order = np.argsort(-amplitude[rows + 1, cols + 1])[:BRIGHTEST]
+    rows, cols = rows[order] + 1, cols[order] + 1
+    peak = amplitude[rows, cols]
+    down = amplitude[rows - 1, cols] + amplitude[rows + 1, cols]
+    across = amplitude[rows, cols - 1] + amplitude[rows, cols + 1]
+    return np.column_stack([peak, down / (2 * peak), across / (2 * peak)])
+
+
+def lobe_decay(shoulder: np.ndarray) -> np.ndarray:
+    """c such that side lobes stay below c / (pixels − ½) of a peak with these shoulders.
+
+    It is that of an unweighted response, since weighting widens the peak and lowers the lobes.
+    """
+    widths = np.linspace(1.2, 8, 70)
+    levels = (np.sinc(0.75 / widths) + abs(np.sinc(1.25 / widths))) / (2 * np.sinc(0.25 / widths))
+    width = np.interp(shoulder, np.maximum.accumulate(levels), widths)
+    return width / np.pi / np.sinc(0.5 / width)
+
+
+def side_lobes(
+    pixels: np.ndarray, amplitude: np.ndarray, looks: np.ndarray, decay: np.ndarray
+) -> np.ndarray:
+    """Which local maxima are lobes, from `pixels` (points, 2) and `looks` (points, bands).
+
+    `amplitude` is in units of the background.
+    """
+    explained, reachable = np.zeros((2, len(pixels)))
+    looks = looks / np.linalg.norm(looks, axis=1, keepdims=True)
+    signal = np.sqrt(np.maximum(amplitude**2 - 1, 1))
+    for source, target, level in _lobe_levels(pixels, signal, decay):
+        match = np.abs((looks[source].conj() * looks[target]).sum(axis=1)) ** 2
+        # Unrelated looks explain one part in `bands` by chance.
+        explained += np.bincount(target, match - 1 / looks.shape[1], len(pixels))
+        reachable += np.bincount(target, level**2, len(pixels))
+    return (explained > EXPLAINED) & (reachable >= 1)
+
+
+def _lobe_levels(
+    pixels: np.ndarray, signal: np.ndarray, decay: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Batches of peaks, points within their lobes, and the highest lobe as a share of the point."""
+    from scipy.spatial import cKDTree
+
+    if not len(pixels):
+        return
+    tree, relative = cKDTree(pixels), signal / (LEAST_LEVEL * signal.min())
+    # Only bright peaks reach far, so search in classes of reach.
+    reach = np.minimum(decay.max() * relative + 0.5, REACH)
+    classes = np.where(HIGHEST * relative >= 1, np.ceil(np.log2(reach)), 0)
+    for exponent in np.unique(classes[classes > 0]):
+        members = np.flatnonzero(classes == exponent)
+        for sources in np.array_split(members, int(len(members) * 4**exponent / 1e6) + 1):
+            near = cKDTree(pixels[sources]).sparse_distance_matrix(
+                tree, 2**exponent, p=np.inf, output_type="ndarray"
+            )
+            source, target = sources[near["i"]], near["j"]
+            distance = np.abs(pixels[target] - pixels[source]) - 0.5
+            envelope = np.minimum((decay / np.maximum(distance, decay)).prod(axis=1), HIGHEST)
+            level = envelope * signal[source] / signal[target]
+            pairs = np.flatnonzero(level >= LEAST_LEVEL)
+            for batch in np.array_split(pairs, len(pairs) // PAIRS_AT_ONCE + 1):
+                yield source[batch], target[batch], level[batch]
+
+
+def neighbour_phases(values: np.ndarray) -> np.ndarray:
+    """Sums that show whether the pixels of (bands, rows, cols) share point responses.
+
+    Neighbours within one response are in phase or opposed; separate scatterers have any phase.
+    Gives (2, 2): down and across, the weighted sum of doubled phasors and the sum of the weights.
+    """
+    size = np.sqrt(np.einsum("brc,brc->rc", values, values.conj()).real)
+    sums = np.zeros((2, 2), dtype=complex)
+    for axis, (first, second) in enumerate(
+        ((np.s_[..., :-1, :], np.s_[..., 1:, :]), (np.s_[..., :-1], np.s_[..., 1:]))
+    ):
+        match = np.einsum("brc,brc->rc", values[first], values[second].conj())
+        coherence = np.abs(match) / np.maximum(size[first] * size[second], 1e-20)
+        weights = np.abs(match) * coherence**8
+        sums[axis] = (weights * unit(match) ** 2).sum(), weights.sum()
+    return sums

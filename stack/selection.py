@@ -1,0 +1,104 @@
+"""Selecting the looks that are worth inverting, tile by tile."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..solvers.lobes import REACH, lobe_decay, local_maxima, neighbour_phases, shoulders, side_lobes
+from .brightness import SAMPLE_SIZE, Brightness
+from .grid import Window
+from .monitor import Monitor
+from .rasters import BLOCK, streaming_windows
+
+LOOK_COLUMNS: dict[str, type] = {"row": int, "col": int, "amplitude": float, "dispersion": float}
+BACKGROUND_PERCENTILE = 20
+# Below this agreement of neighbours' phases, pixels hold separate scatterers.
+SHARED_RESPONSE = 0.1
+# Peaks this many times the background show the shape of the point response.
+CLEAR_PEAK = 4
+TILE_VALUES = 9_000_000
+
+
+@dataclass(frozen=True)
+class Criteria:
+    # In units of the background.
+    min_amplitude: float = 2.0
+    max_dispersion: float | None = None
+    # Which of the pixels at (rows, cols) may be selected.
+    mask: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    # None: if the images have point responses that span pixels.
+    remove_ghosts: bool | None = None
+
+
+class Selection:
+    """Surveys the stack when made. `counts` says how many looks have passed each test so far."""
+
+    def __init__(self, brightness: Brightness, criteria: Criteria, monitor: Monitor) -> None:
+        self._brightness, self._criteria = brightness, criteria
+        self.counts: Counter[str] = Counter()
+        stack = brightness.stack
+        stride = stack.grid.window.size // SAMPLE_SIZE | 1
+        samples, peaks, sums = [], [], np.zeros((2, 2))
+        for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
+            values = stack.read(window)
+            mean = brightness.statistics(values).mean
+            samples.append(mean[mean > 0][::stride].copy())
+            peaks.append(shoulders(mean))
+            if criteria.remove_ghosts is None:
+                sums = sums + neighbour_phases(brightness.equalised(values))
+        self.background = float(np.percentile(np.concatenate(samples), BACKGROUND_PERCENTILE))
+        found = np.concatenate(peaks)
+        clear = found[found[:, 0] > CLEAR_PEAK * self.background, 1:]
+        self._decay = lobe_decay(np.median(clear, axis=0) if len(clear) else np.zeros(2))
+        self.removes_ghosts = criteria.remove_ghosts
+        if self.removes_ghosts is None:
+            self.removes_ghosts = bool((abs(sums[:, 0]) > SHARED_RESPONSE * sums[:, 1].real).any())
+
+    def looks(self, monitor: Monitor) -> Iterator[dict[str, np.ndarray]]:
+        """The values of `LOOK_COLUMNS`, a tile at a time."""
+        stack = self._brightness.stack
+        side = BLOCK * max(1, int(np.sqrt(TILE_VALUES / stack.bands) - 2 * REACH) // BLOCK)
+        for tile in monitor.track(stack.grid.window.tiles(side, side)):
+            yield self._select(tile, monitor)
+
+    def _select(self, tile: Window, monitor: Monitor) -> dict[str, np.ndarray]:
+        criteria = self._criteria
+        margin = REACH + 1 if self.removes_ghosts else 0
+        window = tile.grown(margin).overlap(self._brightness.stack.grid.window)
+        values = self._brightness.stack.read(window)
+        mean, dispersion, _ = self._brightness.statistics(values)
+        amplitude = mean / self.background
+        monitor.check()
+
+        down, across = np.nonzero((amplitude >= criteria.min_amplitude) & (amplitude > 0))
+        inside = tile.contains(window.row + down, window.col + across)
+        passed = {"bright enough": np.ones(len(down), dtype=bool)}
+        if self.removes_ghosts:
+            peak = local_maxima(amplitude)[down, across]
+            passed["peaks"] = peak.copy()
+            pixels = down[peak], across[peak]
+            looks = self._brightness.equalised(values[:, pixels[0], pixels[1], None])[..., 0].T
+            peak[peak] = ~side_lobes(np.column_stack(pixels), amplitude[pixels], looks, self._decay)
+            passed["not side lobes"] = peak
+        if criteria.max_dispersion is not None:
+            passed["steady enough"] = dispersion[down, across] <= criteria.max_dispersion
+        for test, passes in passed.items():
+            inside &= passes
+            self.counts[test] += np.count_nonzero(inside)
+        down, across = down[inside], across[inside]
+        if criteria.mask:
+            allowed = criteria.mask(window.row + down, window.col + across)
+            down, across = down[allowed], across[allowed]
+            self.counts["within the mask"] += len(down)
+        dispersion = dispersion[down, across]
+        return {
+            "row": window.row + down,
+            "col": window.col + across,
+            "amplitude": amplitude[down, across],
+            "dispersion": np.where(np.isfinite(dispersion), dispersion, np.nan),
+        }

@@ -18,7 +18,7 @@ HEIGHT_LIMIT = 60.0
 # The RMS phase (rad) between two nodes of the search grid.
 GRID_STEP = 0.7
 MAX_GRID_VALUES = 4_000_000
-COHERENCE_LIMITS = (0.7, 0.92)
+COHERENCE_LIMITS = (0.6, 0.92)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class PhaseModel:
         return (np.linalg.inv(normal) @ (rates @ phases[:, used, None]))[..., 0].astype("f4")
 
     def unwrap(self, kz: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Unwrapped phases and coherence of `arcs`: (arcs, bands) phasors that share one kz."""
+        """The unwrapped phases of (arcs, bands) phasors that share one kz, and their misfit."""
         rates, every = self.rates(kz), np.ones(self.bands, dtype=bool)
         nodes = self._grid()
         steering = phasors(-rates @ nodes.T)
@@ -96,13 +96,13 @@ class PhaseModel:
             residuals = self.aligned(arcs * phasors(-parameters @ rates.T))
             parameters = parameters + self.regress(kz, residuals.imag, every)
         fitted = parameters @ rates.T
-        residuals = self.aligned(arcs * phasors(-fitted))
-        return self.centred(fitted + np.angle(residuals)), residuals.real.mean(axis=1)
+        misfit = np.angle(self.aligned(arcs * phasors(-fitted)))
+        return self.centred(fitted + misfit), misfit
 
     def least_coherence(self) -> float:
         """What an arc must reach: more than 99 % of random phases do, within limits."""
         noise = phasors(np.random.default_rng(0).uniform(-np.pi, np.pi, (500, self.bands)))
-        chance = np.percentile(self.unwrap(self.axes[0].rates, noise)[1], 99)
+        chance = np.percentile(np.cos(self.unwrap(self.axes[0].rates, noise)[1]).mean(axis=1), 99)
         return float(np.clip(chance, *COHERENCE_LIMITS))
 
     def _grid(self) -> np.ndarray:

@@ -21,10 +21,10 @@ from .phasors import phasors
 from .smoothing import Plate
 
 MIN_POINTS = 4
-# RMS phase (rad). A wrong height misses its loops by several times this.
-MAX_MISCLOSURE = 0.6
+# RMS phase (rad). Noise cancels round a loop, so only a wrongly unwrapped arc misses at all.
+MAX_MISCLOSURE = 0.2
 # A band whose coherence is below this share of the usual one is bad.
-BAD_BAND = 0.7
+BAD_BAND = 0.5
 FOLDS = 5
 ARCS_AT_ONCE = 1000
 
@@ -46,6 +46,14 @@ class Points(NamedTuple):
 
     def subset(self, chosen: np.ndarray) -> Points:
         return Points(*(column[chosen] for column in self))
+
+
+class _Arcs(NamedTuple):
+    ends: np.ndarray
+    # (arcs, bands): unwrapped phase differences, and how far they are from the model.
+    steps: np.ndarray
+    misfit: np.ndarray
+    coherence: np.ndarray
 
 
 class Network(NamedTuple):
@@ -86,43 +94,51 @@ def build_network(
 ) -> Network:
     """Steps 1 to 3. The pixel `keep` stays in the network even if it fails the tests."""
     least = model.least_coherence()
-    arcs, _, coherence = _unwrapped_arcs(points, model, lambda done: progress(0.35 * done))
-    points = _supported(points, arcs[coherence >= least], keep)
-    arcs, steps, coherence = _unwrapped_arcs(points, model, lambda d: progress(0.35 + 0.35 * d))
-    count, used = len(points.row), coherence >= least
+    arcs = _fitted(points, model, _short_arcs(points), lambda done: progress(0.35 * done))
+    support = np.bincount(arcs.ends[arcs.coherence >= least].ravel(), minlength=len(points.row))
+    points = points.subset((support > 0) | _is_pixel(points, keep))
+    arcs = _fitted(points, model, _short_arcs(points), lambda done: progress(0.35 + 0.35 * done))
+    count, used = len(points.row), arcs.coherence >= least
     if not used.any():
         raise TooFewPoints
 
-    good_bands = _good_bands(points, model, arcs[used], steps[used])
-    lengths = np.linalg.norm(np.diff(points.position[arcs], axis=1)[:, 0], axis=1)
-    weights = 1 / (1.02 - coherence) / (1 + lengths / np.median(lengths))
+    good_bands = _good_bands(model, arcs, used)
+    weights = _weights(points, arcs, good_bands)
     kz = model.axes[0].rates
     # In these units, a misfit of the parameters is an RMS phase.
     units = np.linalg.qr(model.rates(kz), mode="r") / np.sqrt(model.bands)
-    differences = model.regress(kz, steps, good_bands)[used] @ units.T
-    misfit = misclosures(
-        count, arcs[used], differences, weights[used], MAX_MISCLOSURE / 4, lambda: progress(0.8)
+    differences = model.regress(kz, arcs.steps, good_bands)[used] @ units.T
+    used[used] = (
+        misclosures(
+            count,
+            arcs.ends[used],
+            differences,
+            weights[used],
+            MAX_MISCLOSURE / 4,
+            lambda: progress(0.8),
+        )
+        < MAX_MISCLOSURE
     )
-    used[used] = misfit < MAX_MISCLOSURE
 
-    part = parts(count, arcs[used])
+    part = parts(count, arcs.ends[used])
     stays = np.bincount(part)[part] >= MIN_POINTS
     if not stays.any():
         raise TooFewPoints
     stays |= _is_pixel(points, keep)
-    inner = used & stays[arcs].all(axis=1)
     points, part = points.subset(stays), np.unique(part[stays], return_inverse=True)[1]
-    renumbered = np.cumsum(stays) - 1
-    shown = stays[arcs].all(axis=1)
-    links = [renumbered[arcs[inner]], steps[inner], weights[inner]]
+    within = stays[arcs.ends].all(axis=1)
+    ends, used = (np.cumsum(stays) - 1)[arcs.ends], used & within
+    links = [ends[used], arcs.steps[used], weights[used]]
     if part.max():
-        ties, tie_steps = _ties(points, model, part, lambda _: progress(0.9))
-        links = [np.concatenate(both) for both in zip(links, (ties, tie_steps, np.ones(len(ties))))]
-    del steps
+        ties = _ties(points, model, part, lambda _: progress(0.9))
+        links = [np.concatenate(both) for both in zip(links, ties)]
     progress(0.9)
     phases = integrate(len(part), *links)
-    arcs = renumbered[arcs[shown]]
-    return Network(points, arcs, coherence[shown], used[shown], part, phases, good_bands)
+    # Least squares spread a missed cycle around; go back to each point's own phases.
+    own = points.values * points.values[0].conj()
+    phases = model.centred(phases + np.angle(model.aligned(own * phasors(-phases))))
+    coherence = arcs.coherence[within]
+    return Network(points, ends[within], coherence, used[within], part, phases, good_bands)
 
 
 def _is_pixel(points: Points, pixel: tuple[int, int] | None) -> np.ndarray:
@@ -130,51 +146,55 @@ def _is_pixel(points: Points, pixel: tuple[int, int] | None) -> np.ndarray:
     return (points.row == row) & (points.col == col)
 
 
-def _supported(points: Points, arcs: np.ndarray, keep: tuple[int, int] | None) -> Points:
-    """The points that have a coherent arc."""
-    chosen = np.bincount(arcs.ravel(), minlength=len(points.row)) > 0
-    return points.subset(chosen | _is_pixel(points, keep))
-
-
-def _unwrapped_arcs(
-    points: Points, model: PhaseModel, progress: Progress, arcs: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Short arcs, their unwrapped phase differences and their coherence."""
+def _short_arcs(points: Points) -> np.ndarray:
     if len(points.row) < MIN_POINTS:
         raise TooFewPoints
-    arcs = short_arcs(points.position) if arcs is None else arcs
-    steps = np.empty((len(arcs), model.bands), dtype=np.float32)
-    coherence = np.empty(len(arcs))
-    for start in range(0, len(arcs), ARCS_AT_ONCE):
-        progress(start / len(arcs))
+    # Doubles hide among the less steady points.
+    return short_arcs(points.position, points.noise <= np.median(points.noise))
+
+
+def _fitted(points: Points, model: PhaseModel, ends: np.ndarray, progress: Progress) -> _Arcs:
+    shape = len(ends), model.bands
+    arcs = _Arcs(
+        ends, np.empty(shape, np.float32), np.empty(shape, np.float16), np.empty(len(ends))
+    )
+    for start in range(0, len(ends), ARCS_AT_ONCE):
+        progress(start / len(ends))
         batch = slice(start, start + ARCS_AT_ONCE)
-        first, second = arcs[batch].T
+        first, second = ends[batch].T
         products = points.values[second] * points.values[first].conj()
-        steps[batch], coherence[batch] = model.unwrap(points.kz[first].mean(axis=0), products)
-    return arcs, steps, coherence
+        arcs.steps[batch], misfit = model.unwrap(points.kz[first].mean(axis=0), products)
+        arcs.misfit[batch], arcs.coherence[batch] = np.abs(misfit), np.cos(misfit).mean(axis=1)
+    return arcs
 
 
-def _good_bands(
-    points: Points, model: PhaseModel, arcs: np.ndarray, steps: np.ndarray
-) -> np.ndarray:
+def _good_bands(model: PhaseModel, arcs: _Arcs, used: np.ndarray) -> np.ndarray:
     """A date without signal unwraps at random, and must not bend the heights."""
-    stride = len(arcs) // 5000 + 1
-    kz, steps = points.kz[arcs[::stride, 0]], steps[::stride]
-    every = np.ones(model.bands, dtype=bool)
-    level = np.cos(steps - _predicted(model, kz, model.regress(kz, steps, every))).mean(axis=0)
+    # Doubles miss at the longest baselines, so ask the better arcs.
+    better = np.flatnonzero(arcs.coherence >= np.median(arcs.coherence[used]))
+    level = np.cos(arcs.misfit[better[:: len(better) // 5000 + 1]].astype(float)).mean(axis=0)
     good = level > BAD_BAND * np.median(level)
-    return good if np.count_nonzero(~good) < model.freedom else every
+    return good | (np.count_nonzero(~good) >= model.freedom)
+
+
+def _weights(points: Points, arcs: _Arcs, bands: np.ndarray) -> np.ndarray:
+    """High for short, coherent arcs between steady points, and in no band near a jump of one cycle."""
+    lengths = np.linalg.norm(np.diff(points.position[arcs.ends], axis=1)[:, 0], axis=1)
+    safety = np.cos(arcs.misfit[:, bands].max(axis=1).astype(float) / 2) ** 4 + 1e-3
+    # A chain of doubles can carry a whole cycle into a region, and their amplitudes betray them.
+    excess = np.maximum(points.noise / max(np.median(points.noise), 0.15), 1)
+    safety *= np.maximum(excess**-8.0, 0.01)[arcs.ends].prod(axis=1)
+    return safety / (1.02 - arcs.coherence) / (1 + lengths / np.median(lengths))
 
 
 def _ties(
     points: Points, model: PhaseModel, part: np.ndarray, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """The least bad arcs that join the parts, and their phase differences."""
-    arcs = short_arcs(points.position)
-    crossing = arcs[part[arcs[:, 0]] != part[arcs[:, 1]]]
-    arcs, steps, coherence = _unwrapped_arcs(points, model, progress, crossing)
-    chosen = bridges(part, arcs, coherence)
-    return arcs[chosen], steps[chosen]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends, phase differences and weights of the least bad arcs that join the parts."""
+    ends = _short_arcs(points)
+    arcs = _fitted(points, model, ends[part[ends[:, 0]] != part[ends[:, 1]]], progress)
+    chosen = bridges(part, arcs.ends, arcs.coherence)
+    return arcs.ends[chosen], arcs.steps[chosen], np.ones(len(chosen))
 
 
 def _predicted(model: PhaseModel, kz: np.ndarray, parameters: np.ndarray) -> np.ndarray:
@@ -243,5 +263,8 @@ def fit_screens(
     unseen = misfit(plate.fit(residuals, weights * ~held_out, 10**exponent))[held_out]
     progress(0.9)
     nodes = plate.fit(residuals, weights, 10**exponent)
-    before = model.aligned(wrapped[held_out]).real.mean(axis=0).clip(0)
-    return Screens(nodes, offset, before, unseen.real.mean(axis=0).clip(0))
+    before, after = (
+        np.average(fit.real, axis=0, weights=weights[held_out]).clip(0)
+        for fit in (model.aligned(wrapped[held_out]), unseen)
+    )
+    return Screens(nodes, offset, before, after)

@@ -9,22 +9,26 @@ from typing import Any, Callable
 
 import numpy as np
 
-NEIGHBOURS = 5
+NEIGHBOURS = 4
 REWEIGHTINGS = 6
 
 
-def short_arcs(positions: np.ndarray) -> np.ndarray:
-    """A triangulation, which spans every gap, and each point's nearest neighbours."""
+def short_arcs(positions: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """Each point's nearest neighbours, and a triangulation, which spans every gap.
+
+    The `trusted` points are triangulated by themselves too, so that they need no others.
+    """
     from scipy.spatial import Delaunay, cKDTree
 
     count = len(positions)
     near = cKDTree(positions).query(positions, min(NEIGHBOURS + 1, count))[1].reshape(count, -1)
     pairs = [np.column_stack([np.repeat(np.arange(count), near.shape[1]), near.ravel()])]
-    if count > NEIGHBOURS + 1:
-        # Pixels lie on common lines and circles, which a triangulation cannot decide.
-        shake = np.random.default_rng(0).uniform(-0.05, 0.05, positions.shape)
-        corners = Delaunay(positions + shake).simplices
-        pairs += [corners[:, side] for side in ([0, 1], [1, 2], [2, 0])]
+    # Pixels lie on common lines and circles, which a triangulation cannot decide.
+    shaken = positions + np.random.default_rng(0).uniform(-0.05, 0.05, positions.shape)
+    for members in (np.arange(count), np.flatnonzero(trusted)):
+        if len(members) > NEIGHBOURS + 1:
+            corners = members[Delaunay(shaken[members]).simplices]
+            pairs += [corners[:, side] for side in ([0, 1], [1, 2], [2, 0])]
     low, high = np.sort(np.concatenate(pairs).astype(np.int64), axis=1).T
     return np.column_stack(np.divmod(np.unique((low * count + high)[low < high]), count))
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import struct
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -263,12 +264,22 @@ def _store_dress(output: _Output) -> None:
     layer = QgsVectorLayer(f"{path}|layername={name}" if is_package else path, name, "ogr")
     # Closing a sink reports no errors, so look at what reached the disk.
     count = layer.featureCount() if layer.isValid() else 0
-    if 0 <= count < output.writer.count:
+    if 0 <= count < output.writer.count or _is_cut_short(Path(path)):
         raise SartomoError(f"Cannot write {output.destination}. Check that the disk is not full.")
     if layer.isValid():
         output.dress(layer)
         _save_with_layer(layer, output)
     sip.delete(layer)
+
+
+def _is_cut_short(path: Path) -> bool:
+    """A Shapefile counts its features in its index, even if their attributes were not written."""
+    table = path.with_suffix(".dbf")
+    if not table.exists():
+        return False
+    with table.open("rb") as file:
+        records, header_size, record_size = struct.unpack("<4xIHH", file.read(12).ljust(12))
+    return table.stat().st_size < header_size + records * record_size
 
 
 def _save_with_layer(layer: Any, output: _Output) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .arcs import PhaseModel
 from .errors import SartomoError
-from .network import bridges, integrate, misclosures, parts, short_arcs
+from .network import bridges, consistent, integrate, parts, short_arcs
 from .phasors import phasors
 from .smoothing import Plate
 
@@ -95,8 +95,8 @@ def build_network(
     """Steps 1 to 3. The pixel `keep` stays in the network even if it fails the tests."""
     least = model.least_coherence()
     arcs = _fitted(points, model, _short_arcs(points), lambda done: progress(0.35 * done))
-    support = np.bincount(arcs.ends[arcs.coherence >= least].ravel(), minlength=len(points.row))
-    points = points.subset((support > 0) | _is_pixel(points, keep))
+    supported = _has_support(len(points.row), arcs.ends[arcs.coherence >= least])
+    points = points.subset(supported | _is_pixel(points, keep))
     arcs = _fitted(points, model, _short_arcs(points), lambda done: progress(0.35 + 0.35 * done))
     count, used = len(points.row), arcs.coherence >= least
     if not used.any():
@@ -104,24 +104,14 @@ def build_network(
 
     good_bands = _good_bands(model, arcs, used)
     weights = _weights(points, arcs, good_bands)
-    kz = model.axes[0].rates
-    # In these units, a misfit of the parameters is an RMS phase.
-    units = np.linalg.qr(model.rates(kz), mode="r") / np.sqrt(model.bands)
-    differences = model.regress(kz, arcs.steps, good_bands)[used] @ units.T
-    used[used] = (
-        misclosures(
-            count,
-            arcs.ends[used],
-            differences,
-            weights[used],
-            MAX_MISCLOSURE / 4,
-            lambda: progress(0.8),
-        )
-        < MAX_MISCLOSURE
+    differences = _as_phases(model, arcs.steps, good_bands)[used]
+    used[used] = consistent(
+        count, arcs.ends[used], differences, weights[used], MAX_MISCLOSURE, lambda: progress(0.8)
     )
 
     part = parts(count, arcs.ends[used])
-    stays = np.bincount(part)[part] >= MIN_POINTS
+    stays = _has_support(count, arcs.ends[used])
+    stays &= np.bincount(part, stays)[part] >= MIN_POINTS
     if not stays.any():
         raise TooFewPoints
     stays |= _is_pixel(points, keep)
@@ -139,6 +129,11 @@ def build_network(
     phases = model.centred(phases + np.angle(model.aligned(own * phasors(-phases))))
     coherence = arcs.coherence[within]
     return Network(points, ends[within], coherence, used[within], part, phases, good_bands)
+
+
+def _has_support(count: int, ends: np.ndarray) -> np.ndarray:
+    """One coherent arc may be luck."""
+    return np.bincount(ends.ravel(), minlength=count) >= 2
 
 
 def _is_pixel(points: Points, pixel: tuple[int, int] | None) -> np.ndarray:
@@ -178,13 +173,20 @@ def _good_bands(model: PhaseModel, arcs: _Arcs, used: np.ndarray) -> np.ndarray:
 
 
 def _weights(points: Points, arcs: _Arcs, bands: np.ndarray) -> np.ndarray:
-    """High for short, coherent arcs between steady points, and in no band near a jump of one cycle."""
+    """High for short, coherent arcs between steady points that nowhere come near a cycle jump."""
     lengths = np.linalg.norm(np.diff(points.position[arcs.ends], axis=1)[:, 0], axis=1)
     safety = np.cos(arcs.misfit[:, bands].max(axis=1).astype(float) / 2) ** 4 + 1e-3
     # A chain of doubles can carry a whole cycle into a region, and their amplitudes betray them.
     excess = np.maximum(points.noise / max(np.median(points.noise), 0.15), 1)
     safety *= np.maximum(excess**-8.0, 0.01)[arcs.ends].prod(axis=1)
     return safety / (1.02 - arcs.coherence) / (1 + lengths / np.median(lengths))
+
+
+def _as_phases(model: PhaseModel, steps: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """The arcs' parameters, in units that make the length of their vector an RMS phase."""
+    kz = model.axes[0].rates
+    units = np.linalg.qr(model.rates(kz), mode="r") / np.sqrt(model.bands)
+    return model.regress(kz, steps, bands) @ units.T
 
 
 def _ties(

@@ -78,23 +78,23 @@ def integrate(
     return solve(weighted @ differences).astype(np.float32)
 
 
-def misclosures(
+def consistent(
     count: int,
     arcs: np.ndarray,
     differences: np.ndarray,
     weights: np.ndarray,
-    scale: float,
+    tolerance: float,
     check: Callable[[], None],
 ) -> np.ndarray:
-    """How far each arc is from what the others say.
+    """Which arcs are within `tolerance` of what the others say.
 
     Least squares are reweighted, first toward the least absolute misfit and then so that arcs
-    which miss by much more than `scale` stop counting.
+    which miss stop counting.
     """
     trust = np.ones(len(arcs))
     for power in np.linspace(1, 2, REWEIGHTINGS):
         check()
         values = integrate(count, arcs, differences, weights * trust)
         misfit = np.linalg.norm(values[arcs[:, 1]] - values[arcs[:, 0]] - differences, axis=1)
-        trust = (1 + misfit / scale) ** -power
-    return misfit
+        trust = (1 + 4 * misfit / tolerance) ** -power
+    return misfit < tolerance

@@ -27,12 +27,12 @@ from ..solvers.phasors import phasors, unit
 from ..solvers.smoothing import Plate, neighbours
 from .brightness import Brightness
 from .calibration import (
-    STABLE_NOISE,
     Reference,
     band_kz,
     calibrated,
     off_centre,
     reference_phases,
+    stable_noise,
 )
 from .earth import is_position, metres_per_degree, wrapped
 from .fields import node_positions, sample
@@ -163,7 +163,7 @@ def _candidates(
     for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
         values = stack.read(window)
         noise = brightness.statistics(values).phase_noise
-        down, across = np.nonzero(noise <= STABLE_NOISE)
+        down, across = np.nonzero(noise <= stable_noise(stack))
         rows, cols = window.row + down, window.col + across
         best = _best_of_cells(rows, cols, noise[down, across], cell)
         down, across = down[best], across[best]

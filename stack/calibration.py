@@ -17,8 +17,6 @@ from .monitor import Monitor
 from .rasters import streaming_windows
 from .stack import Stack
 
-# Above this phase noise (rad), a look is more likely clutter or layover than one scatterer.
-STABLE_NOISE = 0.36
 NEARBY = 10  # pixels
 FARTHEST_PIXEL = 50.0  # m
 
@@ -28,6 +26,14 @@ class Reference(NamedTuple):
 
     pixel: tuple[int, int] | None = None
     height: float | None = None
+
+
+def stable_noise(stack: Stack) -> float:
+    """The phase noise (rad) above which a look is more likely clutter or layover than stable.
+
+    Speckle has 0.52, but over few images it is often much steadier by luck.
+    """
+    return float(np.clip(0.52 - 0.75 / np.sqrt(stack.bands), 0.22, 0.36))
 
 
 def band_kz(stack: Stack, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
@@ -107,14 +113,14 @@ def reference_phases(
             "Pick another point, or leave it empty to have one chosen."
         )
     noise = brightness.statistics(values).phase_noise
-    if noise[row - window.row, col - window.col] > STABLE_NOISE:
+    if noise[row - window.row, col - window.col] > stable_noise(stack):
         down, across = np.unravel_index(noise.argmin(), noise.shape)
         x, y = stack.grid.centres(window.row + down, window.col + across)
         hint = f" A stable look is nearby, at {x:.10g},{y:.10g}."
         monitor.warn(
             f"The reference point (row {row}, column {col}) is not stable: its amplitude "
             "fluctuates as that of noise or layover does, and its errors pass to all heights."
-            + (hint if noise.min() <= STABLE_NOISE else "")
+            + (hint if noise.min() <= stable_noise(stack) else "")
         )
     return unit(look)
 

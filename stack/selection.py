@@ -21,18 +21,24 @@ BACKGROUND_PERCENTILE = 20
 SHARED_RESPONSE = 0.1
 # Peaks this many times the background show the shape of the point response.
 CLEAR_PEAK = 4
+CLUTTER_CELL = 32
 TILE_VALUES = 9_000_000
 
 
 @dataclass(frozen=True)
 class Criteria:
     # In units of the background.
-    min_amplitude: float = 2.0
+    min_amplitude: float
     max_dispersion: float | None = None
     # Which of the pixels at (rows, cols) may be selected.
     mask: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     # None: if the images have point responses that span pixels.
     remove_ghosts: bool | None = None
+
+
+def default_amplitude(images: int) -> float:
+    """Summed over the images, a look should stand 20 dB above the background."""
+    return round(float(np.clip(10 / np.sqrt(images), 2, 4)), 1)
 
 
 class Selection:
@@ -68,22 +74,26 @@ class Selection:
 
     def _select(self, tile: Window, monitor: Monitor) -> dict[str, np.ndarray]:
         criteria = self._criteria
-        margin = REACH + 1 if self.removes_ghosts else 0
+        margin = REACH if self.removes_ghosts else 0
         window = tile.grown(margin).overlap(self._brightness.stack.grid.window)
         values = self._brightness.stack.read(window)
         mean, dispersion, _ = self._brightness.statistics(values)
-        amplitude = mean / self.background
+        background = self.background
+        if self.removes_ghosts:
+            background = np.maximum(_clutter(mean), background)
+        amplitude = mean / background
         monitor.check()
 
         down, across = np.nonzero((amplitude >= criteria.min_amplitude) & (amplitude > 0))
         inside = tile.contains(window.row + down, window.col + across)
         passed = {"bright enough": np.ones(len(down), dtype=bool)}
         if self.removes_ghosts:
-            peak = local_maxima(amplitude)[down, across]
+            peak = local_maxima(mean)[down, across]
             passed["peaks"] = peak.copy()
             pixels = down[peak], across[peak]
             looks = self._brightness.equalised(values[:, pixels[0], pixels[1], None])[..., 0].T
-            peak[peak] = ~side_lobes(np.column_stack(pixels), amplitude[pixels], looks, self._decay)
+            levels = mean[pixels] / self.background
+            peak[peak] = ~side_lobes(np.column_stack(pixels), levels, looks, self._decay)
             passed["not side lobes"] = peak
         if criteria.max_dispersion is not None:
             passed["steady enough"] = dispersion[down, across] <= criteria.max_dispersion
@@ -102,3 +112,18 @@ class Selection:
             "amplitude": amplitude[down, across],
             "dispersion": np.where(np.isfinite(dispersion), dispersion, np.nan),
         }
+
+
+def _clutter(mean: np.ndarray) -> np.ndarray:
+    """The background of each pixel's own cell, which is higher in a forest than in a field.
+
+    `mean` starts on a cell's corner.
+    """
+    side = CLUTTER_CELL
+    padded = np.pad(mean, [(0, -length % side) for length in mean.shape])
+    cells = padded.reshape(-1, side, padded.shape[1] // side, side).swapaxes(1, 2)
+    cells = np.sort(cells.reshape(*cells.shape[:2], -1))
+    filled = np.count_nonzero(cells, axis=2, keepdims=True)
+    rank = side**2 - 1 - filled * (100 - BACKGROUND_PERCENTILE) // 100
+    level = np.take_along_axis(cells, rank, axis=2)[..., 0]
+    return level.repeat(side, axis=0).repeat(side, axis=1)[: len(mean), : mean.shape[1]]

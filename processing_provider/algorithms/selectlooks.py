@@ -10,7 +10,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ...solvers.errors import SartomoError
 from ...stack.brightness import Brightness
-from ...stack.selection import LOOK_COLUMNS, Criteria, Selection
+from ...stack.selection import LOOK_COLUMNS, Criteria, Selection, default_amplitude
 from ..algorithm import Algorithm
 from ..job import Job, crs_of
 from ..masks import read_mask
@@ -41,9 +41,10 @@ class SelectLooks(Algorithm):
         self.add_number(
             "MIN_AMPLITUDE",
             "Least mean amplitude (× background)",
-            "A multiple of the background, which is the mean amplitude that a fifth of the scene "
-            "stays below. 2 is 6 dB. Raise it for fewer and better points.",
-            Criteria.min_amplitude,
+            "A multiple of the background, which is the level that a fifth of the surrounding "
+            "pixels stay below. If empty, it is 2 (6 dB) for 25 images or more, and up to 4 for "
+            "fewer. Raise it for fewer and better points.",
+            None,
             0,
         )
         kinds = QgsProcessing.SourceType
@@ -76,8 +77,11 @@ class SelectLooks(Algorithm):
     def execute(self, job: Job) -> None:
         stack, monitor = job.stack(), job.monitor
         grid = stack.grid
+        least = job.optional_number("MIN_AMPLITUDE")
+        if least is None:
+            least = default_amplitude(len(stack.header.acquisitions))
         criteria = Criteria(
-            job.number("MIN_AMPLITUDE"),
+            least,
             job.optional_number("MAX_DISPERSION"),
             read_mask(job, "MASK", stack),
             GHOSTS[job.choice("GHOSTS")],
@@ -99,7 +103,7 @@ class SelectLooks(Algorithm):
             points.add_points(*grid.centres(columns["row"], columns["col"]), None, columns)
 
         tally = ", ".join(f"{count:,} are {test}" for test, count in selection.counts.items())
-        summary = f"Of {grid.window.size:,} pixels, {tally}."
+        summary = f"Of {grid.window.size:,} pixels, {tally}. The least amplitude was {least:g}."
         if not points.count:
             raise SartomoError(
                 f"No look of {stack.path} was selected. {summary} Lower MIN_AMPLITUDE, or relax "

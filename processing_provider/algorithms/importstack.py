@@ -44,8 +44,10 @@ class ImportStack(Algorithm):
     NAME, TITLE, GROUP = "importstack", "Import stack", "prepare"
 
     def define(self) -> None:
+        label = "Processor's folder, or a main file in it"
         self.add(
-            QgsProcessingParameterFile("INPUT", "Processor's folder, or a main file in it"),
+            # QGIS's own filter, *.*, would refuse folders and SLC_tab.
+            QgsProcessingParameterFile("INPUT", label, fileFilter="All files (*)"),
             "Such as a .dim file, an .rslc or .slc image or its header, SLC_tab or slcStack.h5. "
             "To give a folder, type or drop its path.",
         )

@@ -12,7 +12,7 @@ from osgeo import gdal
 
 from ...solvers.errors import SartomoError
 from ..earth import is_position
-from ..fields import Field
+from ..fields import Field, node_positions
 from ..grid import Grid, Window
 from ..integrity import open_whole
 from ..monitor import Monitor
@@ -53,19 +53,23 @@ class RawRaster:
             return parts.astype(float)[None]
         return parts.astype(np.float32).view(np.complex64)[None]
 
+    def some_parts(self) -> np.ndarray:
+        """A few lines from all over the raster."""
+        rows = node_positions(self.grid.rows, 9).tolist()
+        return np.concatenate([self.read_parts(Window(row, 0, 1, self.grid.cols)) for row in rows])
+
     def is_byte_swapped(self) -> bool:
-        """Whether some lines hold far wilder numbers than they do in the other byte order."""
-        rows = np.unique(np.linspace(0, self.grid.rows - 1, 9).astype(int))
-        parts = np.concatenate([self.read_parts(Window(row, 0, 1, self.grid.cols)) for row in rows])
+        """Whether it holds far wilder numbers than it does in the other byte order."""
+        parts = self.some_parts()
+        if self.part.kind == "f":
+            return count_wild(parts) > 4 * count_wild(parts.byteswap()) + parts.size / 20
+        return bool(np.abs(parts / 1.0).sum() > 4 * np.abs(parts.byteswap() / 1.0).sum())
 
-        def wildness(values: np.ndarray) -> float:
-            with np.errstate(all="ignore"):
-                sizes = np.abs(values[values != 0].astype(float))
-                if self.part.kind == "f":
-                    return float(np.sum(~((sizes > 1e-15) & (sizes < 1e15))))
-                return float(sizes.sum())
 
-        return wildness(parts) > 4 * wildness(parts.byteswap())
+def count_wild(floats: np.ndarray) -> int:
+    """How many numbers are too large or too small to be meant."""
+    sizes = np.abs(floats[floats != 0])
+    return int(np.count_nonzero(~((sizes > 1e-15) & (sizes < 1e15))))
 
 
 class Files:

@@ -29,6 +29,8 @@ PAIR_FILES = ("*.sim_unw", "*.base", "*.off", "*.diff")
 
 
 def find(path: Path) -> Path | None:
+    if path.name == "itab":
+        path = path.parent
     if path.is_dir():
         return path if _parameter_files(path) or _tables(path) else None
     is_image = re.search(r"slc(\.par)?$", path.name) and _folder_of(path)

@@ -68,7 +68,9 @@ def _unpack(file: BinaryIO, address: int, form: str) -> tuple[int, ...]:
 def _messages(file: BinaryIO, address: int) -> dict[int, bytes]:
     """An object header's messages, by type."""
     version, size = _unpack(file, address, "<B7xI")
-    blocks, messages, seen = [(address + 16, size)] if version == 1 else [], {}, set()
+    blocks = [(address + 16, size)] if version == 1 else []
+    messages: dict[int, bytes] = {}
+    seen: set[int] = set()
     while blocks:
         start, size = blocks.pop()
         if start in seen:
@@ -86,7 +88,8 @@ def _messages(file: BinaryIO, address: int) -> dict[int, bytes]:
 
 def _leaves(file: BinaryIO, address: int, key_size: int) -> Iterator[tuple[bytes, int]]:
     """The key and the address of everything in a B-tree."""
-    nodes, seen = [address], set()
+    nodes = [address]
+    seen: set[int] = set()
     while nodes:
         node = nodes.pop()
         if node in seen or len(seen) > MAX_NODES or _read(file, node, 4) != b"TREE":

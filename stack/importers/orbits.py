@@ -168,7 +168,8 @@ class Sight:
         latitude, longitude, _ = to_geodetic(self.points)
         up = _vertical(latitude, longitude)
         east = np.stack([-np.sin(longitude), np.cos(longitude), 0 * longitude], axis=-1)
-        azimuth = np.arctan2(dot(self.direction, east), dot(self.direction, np.cross(up, east)))
+        # The way a pixel's point moves as it rises; the line of sight is up to half a degree off.
+        azimuth = np.arctan2(dot(self._elevation, east), dot(self._elevation, np.cross(up, east)))
         incidence = np.arccos(-dot(self.direction, up))
         return View(baselines, self.range, np.degrees(incidence), np.degrees(azimuth))
 

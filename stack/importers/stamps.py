@@ -9,6 +9,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Callable
 
@@ -18,7 +19,7 @@ from ...solvers.errors import SartomoError
 from ..fields import Field, node_positions, sample
 from ..grid import Grid, Window
 from . import parfile
-from .files import Files, as_heights, as_positions, listing, roots_of
+from .files import Files, RawRaster, as_heights, as_positions, count_wild, listing, roots_of
 from .headers import Entries, dates_in_name
 from .orbits import Orbit, Sight, Track, to_points
 from .product import AUTO, DEM, ELLIPSOID, NONE, Finding, Product, Settings, View
@@ -61,7 +62,7 @@ def read(root: Path, settings: Settings, files: Files) -> Product:
     def image(date: dt.date) -> Field:
         return files.raw(slcs[date], grid, _part(slcs[date], grid), 2)
 
-    master = image(reference)
+    reference_image = image(reference)
     pairs = [
         (image(date), files.raw(stem.with_suffix(".diff"), grid, "f4", 2)) if stem else None
         for date, stem in zip(dates, stems)
@@ -69,17 +70,12 @@ def read(root: Path, settings: Settings, files: Files) -> Product:
     flattening = Finding(settings.flattened, "")
     if settings.flattened == AUTO:
         flattening = _flattening(
-            master, pairs, grid, dem, lambda *at: view(*at).kz(wavelength), files
+            reference_image, pairs, grid, dem, lambda *at: view(*at).kz(wavelength), files
         )
 
     def flattened(window: Window) -> np.ndarray:
-        first = master(window)
-        layers: list[Field] = [
-            (lambda w, pair=pair: _with_phase(pair[0](w), first * pair[1](w).conj()))
-            if pair
-            else (lambda _: first)
-            for pair in pairs
-        ]
+        first = reference_image(window)
+        layers = [partial(_flattened, first, pair) for pair in pairs]
         return files.stacked(layers)(window)
 
     return Product(
@@ -110,12 +106,20 @@ def _stem(root: Path, reference: dt.date, date: dt.date) -> Path:
 
 def _part(path: Path, grid: Grid) -> str:
     """The headers say FCOMPLEX for all, but a reference that SNAP did not resample may be short."""
-    return "i2" if path.is_file() and path.stat().st_size == 4 * grid.window.size else "f4"
+    if not path.is_file() or path.stat().st_size != 4 * grid.window.size:
+        return "f4"
+    # Half a file of floats has this size too, but shorts make no sense as floats.
+    values = RawRaster(path, grid, np.dtype(">f4"), 1).some_parts()
+    return "i2" if count_wild(values) > np.count_nonzero(values) / 2 else "f4"
 
 
-def _with_phase(values: np.ndarray, phases: np.ndarray) -> np.ndarray:
+def _flattened(first: np.ndarray, pair: tuple[Field, Field] | None, window: Window) -> np.ndarray:
+    """A secondary's amplitude with the phase of reference·conj(interferogram)."""
+    if not pair:
+        return first
+    phases = first * pair[1](window).conj()
     size = np.abs(phases)
-    return phases * (np.abs(values) / np.where(size > 0, size, np.inf))
+    return phases * (np.abs(pair[0](window)) / np.where(size > 0, size, np.inf))
 
 
 def _geometry(root: Path, grid: Grid, files: Files) -> tuple[Field | None, Field | None]:
@@ -154,9 +158,7 @@ def _track(par: Entries, dem: Field | None, positions: Field | None, files: File
         known = np.isfinite(ranges)
         if len(np.unique(cols[known])) > 1:
             return replace(track, range_spacing=np.polyfit(cols[known], ranges[known], 1)[0])
-    height = np.nan_to_num(
-        np.ma.median(np.ma.masked_invalid(heights), axis=0, keepdims=True).filled(0)
-    )
+    height = np.nan_to_num(heights[[len(heights) // 2]])
     middle = Sight(orbit, to_points(centre[0], centre[1], height)).range[0]
     spacing = np.clip((middle - near) / (grid.cols / 2), max(rounded - 0.5, 0.1), rounded + 0.5)
     files.monitor.warn(
@@ -185,7 +187,7 @@ def _viewer(track: Track, par: Entries, stems: Sequence[Path | None], files: Fil
 
 
 def _flattening(
-    master: Field,
+    reference_image: Field,
     pairs: Sequence[tuple[Field, Field] | None],
     grid: Grid,
     dem: Field | None,
@@ -206,7 +208,7 @@ def _flattening(
             image = max(range(len(pairs)), key=lambda n: abs(kz[n]) if pairs[n] else -1)
             secondary, interferogram = (layer(patch)[0] for layer in pairs[image] or ())
             removed = (
-                master(patch)[0].astype(complex)
+                reference_image(patch)[0].astype(complex)
                 * (secondary * interferogram.astype(complex)).conj()
             )
             removed /= np.abs(removed)

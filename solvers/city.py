@@ -37,7 +37,7 @@ class Scatterers(NamedTuple):
     col: np.ndarray
     row_offset: np.ndarray
     col_offset: np.ndarray
-    count: np.ndarray
+    in_look: np.ndarray
     rank: np.ndarray
     surface: np.ndarray
     height: np.ndarray

@@ -7,18 +7,18 @@ brighter than the side lobes of nearby peaks can be, and those peaks explain muc
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-
-from .phasors import unit
 
 # How far side lobes are followed, in pixels.
 REACH = 64
 # No sample of a side lobe is above this share of the peak's brightest sample.
 HIGHEST = 0.35
 EXPLAINED = 0.4
-# A lobe below this share of a point is not counted toward it.
-LEAST_LEVEL = 0.5
+# Lobes of many far peaks add up, so they count down to this share of a point. Near peaks need twice
+# that, since true neighbours often stand at one height and then look alike.
+LEAST_LEVEL, NEAR = 0.25, 8
 BRIGHTEST = 200
 PAIRS_AT_ONCE = 20_000
 
@@ -34,15 +34,27 @@ def local_maxima(amplitude: np.ndarray) -> np.ndarray:
     )
 
 
-def shoulders(amplitude: np.ndarray) -> np.ndarray:
-    """(peaks, 3): the brightest peaks, and their neighbours' share of them down and across."""
-    rows, cols = np.nonzero(local_maxima(amplitude)[1:-1, 1:-1])
-    order = np.argsort(-amplitude[rows + 1, cols + 1])[:BRIGHTEST]
-    rows, cols = rows[order] + 1, cols[order] + 1
+class Peaks(NamedTuple):
+    """What bright peaks show of the point response. The last two are (peaks, 2): down, across."""
+
+    amplitude: np.ndarray
+    # The two neighbours' mean amplitude as a share of the peak's.
+    shoulder: np.ndarray
+    # Neighbours within one response are in phase or opposed, and separate scatterers have any
+    # phase. So only for the former do these doubled phasors add up over many peaks.
+    kinship: np.ndarray
+
+
+def brightest_peaks(amplitude: np.ndarray, values: np.ndarray) -> Peaks:
+    """Of (bands, rows, cols) `values` with this mean amplitude."""
+    pixels = np.argwhere(local_maxima(amplitude)[1:-1, 1:-1]) + 1
+    rows, cols = pixels[np.argsort(-amplitude[tuple(pixels.T)])[:BRIGHTEST]].T
+    around = rows[:, None, None] + [[-1, 1], [0, 0]], cols[:, None, None] + [[0, 0], [-1, 1]]
+    centre, beside = values[:, rows, cols, None, None], values[(slice(None), *around)]
+    size = np.linalg.norm(centre, axis=0) * np.linalg.norm(beside, axis=0)
+    match = (centre.conj() * beside).sum(axis=0) / np.where(size > 0, size, 1)
     peak = amplitude[rows, cols]
-    down = amplitude[rows - 1, cols] + amplitude[rows + 1, cols]
-    across = amplitude[rows, cols - 1] + amplitude[rows, cols + 1]
-    return np.column_stack([peak, down / (2 * peak), across / (2 * peak)])
+    return Peaks(peak, amplitude[around].mean(axis=2) / peak[:, None], (match**2).mean(axis=2))
 
 
 def lobe_decay(shoulder: np.ndarray) -> np.ndarray:
@@ -96,24 +108,6 @@ def _lobe_levels(
             distance = np.abs(pixels[target] - pixels[source]) - 0.5
             envelope = np.minimum((decay / np.maximum(distance, decay)).prod(axis=1), HIGHEST)
             level = envelope * signal[source] / signal[target]
-            pairs = np.flatnonzero(level >= LEAST_LEVEL)
+            pairs = np.flatnonzero(level >= LEAST_LEVEL * (1 + (distance.max(axis=1) < NEAR)))
             for batch in np.array_split(pairs, len(pairs) // PAIRS_AT_ONCE + 1):
                 yield source[batch], target[batch], level[batch]
-
-
-def neighbour_phases(values: np.ndarray) -> np.ndarray:
-    """Sums that show whether the pixels of (bands, rows, cols) share point responses.
-
-    Neighbours within one response are in phase or opposed; separate scatterers have any phase.
-    Gives (2, 2): down and across, the weighted sum of doubled phasors and the sum of the weights.
-    """
-    size = np.sqrt(np.einsum("brc,brc->rc", values, values.conj()).real)
-    sums = np.zeros((2, 2), dtype=complex)
-    for axis, (first, second) in enumerate(
-        ((np.s_[..., :-1, :], np.s_[..., 1:, :]), (np.s_[..., :-1], np.s_[..., 1:]))
-    ):
-        match = np.einsum("brc,brc->rc", values[first], values[second].conj())
-        coherence = np.abs(match) / np.maximum(size[first] * size[second], 1e-20)
-        weights = np.abs(match) * coherence**8
-        sums[axis] = (weights * unit(match) ** 2).sum(), weights.sum()
-    return sums

@@ -137,7 +137,7 @@ def pixel_sides(stack: Stack) -> np.ndarray:
         )
         known = is_position(longitude, latitude)
         latitude = np.where(known, latitude, np.nan)
-        east, north = metres_per_degree(np.median(latitude[known]) if known.any() else 0)
+        east, north = metres_per_degree(latitude[known].sum() / max(known.sum(), 1))
         for axis, index in enumerate((rows, cols)):
             x, y = wrapped(np.diff(longitude, axis=axis)) * east, np.diff(latitude, axis=axis)
             lengths = np.hypot(x, y * north) / np.diff(index, axis=axis)

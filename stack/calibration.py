@@ -114,8 +114,7 @@ def reference_phases(
         )
     noise = brightness.statistics(values).phase_noise
     if noise[row - window.row, col - window.col] > stable_noise(stack):
-        down, across = np.unravel_index(noise.argmin(), noise.shape)
-        x, y = stack.grid.centres(window.row + down, window.col + across)
+        x, y = stack.grid.centres(*np.mgrid[window.slices].reshape(2, -1)[:, noise.argmin()])
         hint = f" A stable look is nearby, at {x:.10g},{y:.10g}."
         monitor.warn(
             f"The reference point (row {row}, column {col}) is not stable: its amplitude "

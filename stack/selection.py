@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..solvers.lobes import REACH, lobe_decay, local_maxima, neighbour_phases, shoulders, side_lobes
+from ..solvers.lobes import REACH, Peaks, brightest_peaks, lobe_decay, local_maxima, side_lobes
 from .brightness import SAMPLE_SIZE, Brightness
 from .grid import Window
 from .monitor import Monitor
@@ -17,8 +17,8 @@ from .rasters import BLOCK, streaming_windows
 
 LOOK_COLUMNS: dict[str, type] = {"row": int, "col": int, "amplitude": float, "dispersion": float}
 BACKGROUND_PERCENTILE = 20
-# Below this agreement of neighbours' phases, pixels hold separate scatterers.
-SHARED_RESPONSE = 0.1
+# Below this mean kinship of peaks and their neighbours, pixels hold separate scatterers.
+SHARED_RESPONSE = 0.15
 # Peaks this many times the background show the shape of the point response.
 CLEAR_PEAK = 4
 CLUTTER_CELL = 32
@@ -49,21 +49,21 @@ class Selection:
         self.counts: Counter[str] = Counter()
         stack = brightness.stack
         stride = stack.grid.window.size // SAMPLE_SIZE | 1
-        samples, peaks, sums = [], [], np.zeros((2, 2))
+        samples, found = [], []
         for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
             values = stack.read(window)
             mean = brightness.statistics(values).mean
             samples.append(mean[mean > 0][::stride].copy())
-            peaks.append(shoulders(mean))
-            if criteria.remove_ghosts is None:
-                sums = sums + neighbour_phases(brightness.equalised(values))
+            found.append(brightest_peaks(mean, brightness.equalised(values)))
         self.background = float(np.percentile(np.concatenate(samples), BACKGROUND_PERCENTILE))
-        found = np.concatenate(peaks)
-        clear = found[found[:, 0] > CLEAR_PEAK * self.background, 1:]
-        self._decay = lobe_decay(np.median(clear, axis=0) if len(clear) else np.zeros(2))
+        peaks = Peaks(*map(np.concatenate, zip(*found)))
+        least = min(CLEAR_PEAK * self.background, 0.7 * peaks.amplitude.max(initial=0))
+        clear = peaks.amplitude > least
+        self._decay = lobe_decay(np.median(peaks.shoulder[clear] if clear.any() else [[0, 0]], 0))
         self.removes_ghosts = criteria.remove_ghosts
         if self.removes_ghosts is None:
-            self.removes_ghosts = bool((abs(sums[:, 0]) > SHARED_RESPONSE * sums[:, 1].real).any())
+            kinship = np.abs(peaks.kinship[clear].sum(axis=0)).max()
+            self.removes_ghosts = bool(kinship > SHARED_RESPONSE * np.count_nonzero(clear))
 
     def looks(self, monitor: Monitor) -> Iterator[dict[str, np.ndarray]]:
         """The values of `LOOK_COLUMNS`, a tile at a time."""
@@ -78,10 +78,8 @@ class Selection:
         window = tile.grown(margin).overlap(self._brightness.stack.grid.window)
         values = self._brightness.stack.read(window)
         mean, dispersion, _ = self._brightness.statistics(values)
-        background = self.background
-        if self.removes_ghosts:
-            background = np.maximum(_clutter(mean), background)
-        amplitude = mean / background
+        # Where every pixel may hold its own scatterer, a cell can have no background at all.
+        amplitude = mean / np.maximum(self.background, _clutter(mean) if self.removes_ghosts else 0)
         monitor.check()
 
         down, across = np.nonzero((amplitude >= criteria.min_amplitude) & (amplitude > 0))

@@ -82,7 +82,7 @@ class Simulation:
             yield {
                 "row": found.row,
                 "col": found.col,
-                "scatterers": found.count,
+                "scatterers": found.in_look,
                 "rank": found.rank,
                 "height": found.height,
                 "amplitude": 10 ** (snr_db / 20),

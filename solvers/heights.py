@@ -15,9 +15,14 @@ def default_step(kz: np.ndarray, span: float) -> float:
     return _rounded(min(rayleigh(kz) / 8, span / 16))
 
 
-def default_heights(kz: np.ndarray, centre: float = 0.0) -> tuple[float, float, float]:
-    """Lowest and highest height and the step (m), around `centre` and within one ambiguity."""
-    half = _rounded(min(np.clip(4 * rayleigh(kz), *HALF_RANGE), ambiguity(kz) / 2))
+def default_heights(
+    kz: np.ndarray, centre: float = 0.0, repeat: float | None = None
+) -> tuple[float, float, float]:
+    """Lowest and highest height and the step (m), around `centre` and within one ambiguity.
+
+    `repeat` is the ambiguity, if it is not that of the images.
+    """
+    half = _rounded(min(np.clip(4 * rayleigh(kz), *HALF_RANGE), (repeat or ambiguity(kz)) / 2))
     centre = round(centre, 1)
     return round(centre - half, 3), round(centre + half, 3), default_step(kz, 2 * half)
 

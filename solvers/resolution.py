@@ -14,7 +14,10 @@ AMBIGUITY_REACH = 200  # Rayleigh resolutions
 
 
 def rayleigh(kz: np.ndarray, paired: bool = False) -> float:
-    """The vertical Rayleigh resolution (m), from each image's kz or the pairs' differences."""
+    """The vertical Rayleigh resolution (m), from each image's kz or the pairs' differences.
+
+    With pairs, that of the images is the one that counts, since the cross terms hold their kz.
+    """
     return float(2 * np.pi / (np.abs(kz).max() if paired else np.ptp(kz)))
 
 
@@ -42,8 +45,9 @@ def describe(acquisitions: Acquisitions, graph: Graph | None = None) -> str:
     """Resolution, ambiguity and precision of all images, or of a graph's pairs, for the log."""
     kz = acquisitions.kz if graph is None else graph.differences(acquisitions.kz)
     paired = graph is not None
-    width, repeat = rayleigh(kz, paired), ambiguity(kz, paired)
-    reach = f"none within {AMBIGUITY_REACH * width:.0f} m"
+    width = rayleigh(acquisitions.kz if graph is None else acquisitions.kz[graph.images])
+    repeat = ambiguity(kz, paired)
+    reach = f"none within {AMBIGUITY_REACH * rayleigh(kz, paired):.0f} m"
     return (
         f"Height resolution (Rayleigh): {width:.2f} m. "
         f"Height ambiguity: {f'{repeat:.0f} m' if np.isfinite(repeat) else reach}. "

@@ -1,0 +1,28 @@
+"""Tikhonov: minimise ‖A·γ − g‖² + λ·‖γ‖², for a path of λ from smooth to sharp."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..admm import Factored
+from ..batch import Batch
+from .base import Check, ProfileEstimator
+
+# Shares of the largest eigenvalue of AᴴA.
+PATH = np.geomspace(1, 1e-3, 7).astype(np.float32)
+
+
+class Tikhonov(ProfileEstimator):
+    @cached_property
+    def _matrix(self) -> Factored:
+        return Factored(self.grid.steering)
+
+    def profiles(self, batch: Batch, check: Check) -> Iterator[np.ndarray]:
+        matrix = self._matrix
+        projected = batch.observed.T @ matrix.left.conj()
+        for share in PATH:
+            gain = matrix.values / (matrix.values**2 + share * matrix.values[0] ** 2)
+            yield np.abs((projected * gain) @ matrix.right.conj())

@@ -1,0 +1,74 @@
+"""The grid of heights and motions on which estimators search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .data_models import DataModel
+from .phasors import phasors
+
+# The RMS phase (rad) between neighbouring motions. Half of it costs a peak 9 % of its power.
+MOTION_SPACING = 0.6
+# Numbers in a (looks × grid) array that stays in the processor's cache.
+BLOCK = 500_000
+
+
+def axis_length(limit: float, step: float) -> int:
+    return int(np.ceil(2 * limit / step - 1e-6)) + 1
+
+
+def motion_steps(rates: Sequence[np.ndarray], limits: Sequence[float]) -> list[float]:
+    """Steps that divide each limit, so that the grid holds zero motion."""
+    return [
+        limit / max(np.ceil(limit * rate.std() / MOTION_SPACING), 1)
+        for rate, limit in zip(rates, limits)
+    ]
+
+
+def blocks(looks: int, width: int) -> Iterator[slice]:
+    """Slices of looks, each small enough to be multiplied with `width` grid points at once."""
+    size = max(BLOCK // width, 16)
+    return (slice(start, start + size) for start in range(0, looks, size))
+
+
+class SearchGrid:
+    """Every combination of a height and the motion parameters, for one kz.
+
+    `rates`, `limits` and `steps` have an entry per parameter, the height first.
+    """
+
+    def __init__(
+        self,
+        model: DataModel,
+        rates: Sequence[np.ndarray],
+        limits: Sequence[float],
+        steps: Sequence[float],
+    ) -> None:
+        self.model, self.rates, self.limits, self.steps = model, rates, limits, steps
+        self.axes = [
+            np.linspace(-limit, limit, axis_length(limit, step), dtype=np.float32)
+            for limit, step in zip(limits, steps)
+        ]
+        self.shape = tuple(len(axis) for axis in self.axes)
+        self.size = int(np.prod(self.shape))
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(parameters, grid)"""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij")).reshape(len(self.axes), -1)
+
+    @cached_property
+    def steering(self) -> np.ndarray:
+        """(rows of the signal, grid)"""
+        return phasors(np.column_stack(self.rates).astype(np.float32) @ self.points)
+
+    @cached_property
+    def _matched(self) -> np.ndarray:
+        return self.model.beam_inputs(self.model.predict(self.steering))
+
+    def beam(self, observed: np.ndarray) -> np.ndarray:
+        """|γ|² of a single scatterer at each grid point, (looks, grid)."""
+        return self.model.beam(self._matched, self.model.beam_inputs(observed))

@@ -1,6 +1,12 @@
 """SAR tomography: a QGIS plugin, and an array API that needs no QGIS."""
 
+import configparser
+from pathlib import Path
 from typing import Any
+
+_metadata = configparser.ConfigParser(interpolation=None)
+_metadata.read(Path(__file__).with_name("metadata.txt"), encoding="utf-8")
+__version__ = _metadata["general"]["version"]
 
 
 def classFactory(iface: Any) -> Any:

@@ -84,3 +84,14 @@ def _meanings(cells: set[str], acquisitions: Acquisitions) -> dict[str, dict[str
 def _loose(name: str) -> str:
     """Without what a spreadsheet changes in a name: letter case, and the zeros of "007"."""
     return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", plain(name))
+
+
+def read_image(text: str, acquisitions: Acquisitions) -> int:
+    """The position of the image that a name, or a date in any form, stands for."""
+    names = set(_meanings({text.strip()}, acquisitions)[text.strip()].values())
+    if len(names) != 1:
+        raise SartomoError(
+            f"'{text}' names {'several images' if names else 'no image'} of the stack. "
+            f"Give a name such as {acquisitions.names[0]}."
+        )
+    return acquisitions.names.index(names.pop())

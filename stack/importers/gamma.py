@@ -99,6 +99,8 @@ def _images(path: Path, files: Files) -> tuple[Path, list[tuple[Path, Path]]]:
         originals = listing(pars[0].parent, "*.slc.par")
         others = [par for par in originals if par.name.removesuffix(".slc.par") not in stems]
         pars += others if len(others) == 1 else []
+        # An image that has lost its parameter file must be missed aloud.
+        pars = sorted({*pars, *(Path(f"{data}.par") for data in listing(pars[0].parent, "*.rslc"))})
     return folder, [(par.with_suffix(""), par) for par in pars]
 
 
@@ -112,6 +114,8 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
     found = [_polarisation(data) for data, _ in images]
     chosen = settings.choose_polarisation(found, path, files.monitor)
     images = [image for image, name in zip(images, found) if name in (chosen, None)]
+    if not any(re.search(r"rslc|^r\d", f"{d.name} {d.parent.name}".lower()) for d, _ in images):
+        files.monitor.warn("No image is named as resampled (.rslc). They must be coregistered.")
     pars = [files.entries(par) for _, par in images]
     dates = [parfile.date_of(par) for par in pars]
     kept = settings.kept(dates, path)

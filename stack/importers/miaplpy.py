@@ -13,7 +13,7 @@ from ...solvers.acquisitions import MAX_ACQUISITIONS
 from ...solvers.errors import SartomoError
 from ..fields import Field, sample
 from ..grid import Grid, Window
-from ..rasters import gdal_errors, open_raster, read_bands
+from ..rasters import gdal_errors
 from .files import Files, as_heights, as_positions, check_size
 from .headers import AGAIN, Entries, parse_date
 from .lzf import LzfRaster
@@ -74,21 +74,22 @@ class Hdf5File:
 
     def layers(self, name: str, grid: Grid, rank: int = 2) -> list[Field]:
         """A field per layer of a real 2-D or a complex 3-D dataset."""
-        *count, rows, cols = self.shape(name, rank)
+        # GDAL's raster view of an HDF5 file would load all latitudes and longitudes on opening.
+        array, (*count, rows, cols) = self._array(name, rank)
         check_size(f"'{name}' in {self.path}", Grid(rows, cols), grid)
-        source = f'HDF5:"{self.path}"://{name}'
-        dataset = open_raster(source)
-        kind = dataset.GetRasterBand(1).DataType
-        if bool(gdal.DataTypeIsComplex(kind)) != (rank == 3):
+        kind = array.GetDataType().GetNumericDataType()
+        if kind == gdal.GDT_Unknown or bool(gdal.DataTypeIsComplex(kind)) != (rank == 3):
             raise SartomoError(f"'{name}' in {self.path} has the wrong data type. {AGAIN}")
         stored = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(kind)).newbyteorder("<")
         packed = LzfRaster(self.path, name, stored, self._monitor)
-        dtype = np.complex64 if rank == 3 else np.float64
 
         def read(layer: int, window: Window) -> np.ndarray:
             if packed.chunks:
                 return packed.read(layer, window)
-            return read_bands(open_raster(source), [layer + 1], window, dtype)
+            start, size = [layer, *window[:2]][-rank:], [1, *window[2:]][-rank:]
+            with self._errors():
+                values = array.ReadAsArray([*map(int, start)], [*map(int, size)])
+            return values if rank == 3 else values[None].astype(float)
 
         return [partial(read, layer) for layer in range(count[0] if count else 1)]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ def import_stack(
     files = Files(monitor)
     # Damaged headers lead to NaN, which the checks along the way refuse.
     with np.errstate(all="ignore"):
-        product = read_product(Path(path).resolve(), settings, files)
+        product = read_product(Path(os.path.abspath(path)), settings, files)
         _check(product, settings, monitor)
         area = product.grid.window
         if extent:

@@ -45,11 +45,14 @@ def find(path: Path) -> Path | None:
 
 
 def read(root: Path, settings: Settings, files: Files) -> Product:
+    # By either file, so that a date which has lost one is missed aloud.
     names = [file.with_suffix("") for file in listing(root / "rslc", "*.rslc.par")]
+    names += listing(root / "rslc", "*.rslc")
     slcs = {dates[0]: file for file in names if (dates := dates_in_name(file))}
     found = sorted(slcs)
     dates = [found[index] for index in settings.kept(found, root)]
-    reference = parfile.date_of(files.entries(Path(f"{slcs[dates[0]]}.par")))
+    named = [date for file in listing(root / "diff0", "*.base") for date in dates_in_name(file)]
+    reference = named[0] if named else parfile.date_of(files.entries(Path(f"{names[0]}.par")))
     if reference not in slcs:
         raise SartomoError(f"{root / 'rslc'} lacks the reference image of {reference}. {REMEDY}")
     par = files.entries(Path(f"{slcs[reference]}.par"))

@@ -146,3 +146,10 @@ def test_size_limits(name, limit, load, tmp_path):
     with pytest.raises(SartomoError, match="too large for a header"):
         load(tmp_path / name)
     (tmp_path / name).unlink()
+
+
+def test_an_image_without_its_parameter_file(scene, load, tmp_path):
+    write_gamma(tmp_path, scene)
+    (tmp_path / PAR).unlink()
+    with pytest.raises(SartomoError, match=rf"{DAYS[3]}.rslc.par is missing"):
+        load(tmp_path)

@@ -53,6 +53,17 @@ def qgis_process(name, check=True, **parameters):
     return done
 
 
+def stable_pixels(tartu):
+    """Where the Tartu stack is bright and steady."""
+    from osgeo import gdal
+
+    files = sorted((tartu / "flat").glob("2016*.tif"))
+    amplitude = np.abs([gdal.Open(str(file)).ReadAsArray() for file in files])
+    amplitude /= amplitude.mean(axis=(1, 2), keepdims=True)
+    mean = amplitude.mean(axis=0)
+    return (mean > 2) & (amplitude.std(axis=0) < 0.2 * mean)
+
+
 def srtm_slope(tartu, rows, cols, heights, stable_only=True):
     """The slope of local height differences on SRTM's, and the number of points behind it."""
     from osgeo import gdal
@@ -60,11 +71,7 @@ def srtm_slope(tartu, rows, cols, heights, stable_only=True):
 
     rows, cols = rows.astype(int), cols.astype(int)
     if stable_only:
-        files = sorted((tartu / "flat").glob("2016*.tif"))
-        amplitude = np.abs([gdal.Open(str(file)).ReadAsArray() for file in files])
-        amplitude /= amplitude.mean(axis=(1, 2), keepdims=True)
-        mean = amplitude.mean(axis=0)
-        keep = ((mean > 2) & (amplitude.std(axis=0) < 0.2 * mean))[rows, cols]
+        keep = stable_pixels(tartu)[rows, cols]
         rows, cols, heights = rows[keep], cols[keep], heights[keep]
     srtm = gdal.Open(str(tartu / "flat" / "srtm.tif")).ReadAsArray().astype(float)[rows, cols]
     tree = cKDTree(np.column_stack([14.0 * rows, 3.8 * cols]))

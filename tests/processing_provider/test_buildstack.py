@@ -9,6 +9,7 @@ import pytest
 from helpers import read_columns, save_raster
 from osgeo import gdal, osr
 from qgis.core import QgsProcessingException, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt import sip
 
 from sartomo.stack.stack import open_stack
 
@@ -130,6 +131,9 @@ def test_layers_are_matched_by_the_dates_in_their_names(build, files, tmp_path):
     assert "Check this" not in build.results["log"]
     with pytest.raises(QgsProcessingException, match="line 6: 0 of the 4 layers"):
         build(file=None, LAYERS=layers[:4])
+    # The traceback holds them, and a layer that outlives QGIS crashes Python as it exits.
+    for layer in layers:
+        sip.delete(layer)
     assert_heights(build(file=None, LAYERS=[save_raster(tmp_path / "all.tif", IMAGES)]))
     assert "Check this" in build.results["log"]
 

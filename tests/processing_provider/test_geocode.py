@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import open_layer, read_columns, save_stack
@@ -8,8 +10,11 @@ from qgis.core import (
     QgsProcessingException,
     QgsVectorLayer,
 )
+from scipy.cluster.hierarchy import fclusterdata
+from scipy.spatial import cKDTree
 
 from sartomo.processing_provider.provenance import read_record, write_record
+from sartomo.solvers.city import INCIDENCE
 from sartomo.solvers.twin import munich_twin
 from sartomo.stack.fields import NodeField
 from sartomo.stack.stack import open_stack
@@ -130,3 +135,58 @@ def test_bad_input_is_refused(geocode, tmp_path):
         with pytest.raises(QgsProcessingException, match=cause):
             geocode(OUTPUT=tmp_path / "out.gpkg", **changes)
         assert not (tmp_path / "out.gpkg").exists()
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.csv"])
+def test_a_full_disk_leaves_no_output(geocode, tmp_path, name):
+    resource = pytest.importorskip("resource")
+    points = scatterers(rows=[(0, 0, 500.0, "note" * 40)] * 2000)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, limits[1]))
+    try:
+        with pytest.raises(QgsProcessingException, match="disk is not full"):
+            geocode(INPUT=points, OUTPUT=tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.glob("a.*"))
+
+
+def off_wall(truth, points):
+    """Each facade point's distance from the middle of its wall's points in that image row."""
+    is_facade = truth["surface"] == "facade"
+    distances = np.full(len(is_facade), np.nan)
+    for row in np.unique(truth["row"][is_facade]):
+        members = np.flatnonzero(is_facade & (truth["row"] == row) & np.isfinite(points["x"]))
+        if len(members) < 2:
+            continue
+        walls = fclusterdata(truth["col"][members, None], 15, "distance")
+        for wall in (members[walls == number] for number in np.unique(walls)):
+            if len(wall) >= 4:
+                # The radar looks toward 280°, so the sensor is in the east.
+                toward_sensor = points["x"][wall] / np.sin(np.radians(100))
+                distances[wall] = toward_sensor - toward_sensor.mean()
+    return distances
+
+
+def test_simulated_facades_stand_upright(run, tmp_path):
+    city = run("simulatestack", OUTPUT=tmp_path / "city.tif", TRUTH="TEMPORARY_OUTPUT")
+    geocode = partial(run, "geocode", STACK=city["OUTPUT"], OUTPUT="TEMPORARY_OUTPUT")
+    truth = read_columns(geocode(INPUT=city["TRUTH"])["OUTPUT"])
+    assert np.nanmax(np.abs(off_wall(truth, truth))) < 0.01
+
+    inverted = run("invert", STACK=city["OUTPUT"], OUTPUT="TEMPORARY_OUTPUT")
+    found = read_columns(geocode(INPUT=inverted["OUTPUT"])["OUTPUT"])
+    # Each true scatterer's estimate: the one in its look that is within 3 m of its height.
+    places = [np.column_stack([9 * c["row"], 9 * c["col"], c["height"]]) for c in (found, truth)]
+    distance, nearest = cKDTree(places[0]).query(places[1])
+    matched = {
+        name: np.where(distance < 3, found[name][nearest], np.nan) for name in ("x", "h_stdev")
+    }
+    offsets = off_wall(truth, matched)
+    used = np.isfinite(offsets)
+    lean = np.degrees(np.polyfit(truth["height"][used], offsets[used], 1)[0])
+    precision = np.sqrt(np.mean(matched["h_stdev"][used] ** 2))
+    assert used.sum() > 0.8 * np.sum(truth["surface"] == "facade")
+    assert abs(lean) < 0.5
+    # An error in height moves a point by itself over the tangent of the incidence.
+    assert offsets[used].std() < 1.2 * precision / np.tan(np.radians(INCIDENCE))

@@ -12,17 +12,26 @@ from ..processing_provider.provider import SarTomoProvider
 class SarTomoPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
+        self._edit_model: Any = None
         self._provider: SarTomoProvider | None = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
             self._provider = SarTomoProvider()
             QgsApplication.processingRegistry().addProvider(self._provider)
+            self._provider.refreshAlgorithms()  # Adds the models.
 
     def initGui(self) -> None:
+        from .model_action import EditShippedModel
+
         self.initProcessing()
+        self._edit_model = EditShippedModel()
+        self._edit_model.install()
 
     def unload(self) -> None:
+        if self._edit_model is not None:
+            self._edit_model.remove()
+            self._edit_model = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None

@@ -5,11 +5,12 @@ from __future__ import annotations
 import importlib
 import pkgutil
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
 from .algorithm import ICON, Algorithm
+from .models import shipped_models
 
 
 class SarTomoProvider(QgsProcessingProvider):
@@ -34,3 +35,7 @@ class SarTomoProvider(QgsProcessingProvider):
         for algorithm in Algorithm.__subclasses__():
             if algorithm.__module__.startswith(algorithms.__name__):
                 self.addAlgorithm(algorithm())
+        # A model looks its steps up in the registry, which holds us from the second load on.
+        if QgsApplication.processingRegistry().providerById(self.id()):
+            for model in shipped_models():
+                self.addAlgorithm(model)

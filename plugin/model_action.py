@@ -1,0 +1,35 @@
+"""'Edit Model…' in the toolbox, which QGIS offers only for the user's own models."""
+
+from __future__ import annotations
+
+from processing.gui.ContextAction import ContextAction
+from processing.gui.ProviderActions import ProviderContextMenuActions
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
+
+from ..processing_provider.models import ShippedModel
+
+
+class EditShippedModel(ContextAction):
+    def __init__(self) -> None:
+        super().__init__()
+        self.name = "Edit Model…"
+
+    def install(self) -> None:
+        ProviderContextMenuActions.registerProviderContextMenuActions([self])
+
+    def remove(self) -> None:
+        ProviderContextMenuActions.deregisterProviderContextMenuActions([self])
+
+    def isEnabled(self) -> bool:
+        return isinstance(self.itemData, ShippedModel)
+
+    def execute(self) -> None:
+        from processing.modeler.ModelerDialog import ModelerDialog
+
+        # A copy without a file, so that saving goes to the user's folder and survives updates.
+        copy = QgsProcessingModelAlgorithm()
+        copy.loadVariant(self.itemData.toVariant())
+        dialog = ModelerDialog.create(copy)
+        models = QgsApplication.processingRegistry().providerById("model")
+        dialog.update_model.connect(models.refreshAlgorithms)
+        dialog.show()

@@ -25,6 +25,7 @@ MIN_POINTS = 4
 MAX_MISCLOSURE = 0.2
 # A band whose coherence is below this share of the usual one is bad.
 BAD_BAND = 0.5
+ISLAND_DISTANCE = 3  # typical arcs
 FOLDS = 5
 ARCS_AT_ONCE = 1000
 
@@ -114,6 +115,7 @@ def build_network(
     stays &= np.bincount(part, stays)[part] >= MIN_POINTS
     if not stays.any():
         raise TooFewPoints
+    stays[stays] = _adds_ground(points.position[stays], part[stays], _lengths(points, arcs)[used])
     stays |= _is_pixel(points, keep)
     points, part = points.subset(stays), np.unique(part[stays], return_inverse=True)[1]
     within = stays[arcs.ends].all(axis=1)
@@ -174,12 +176,28 @@ def _good_bands(model: PhaseModel, arcs: _Arcs, used: np.ndarray) -> np.ndarray:
 
 def _weights(points: Points, arcs: _Arcs, bands: np.ndarray) -> np.ndarray:
     """High for short, coherent arcs between steady points that nowhere come near a cycle jump."""
-    lengths = np.linalg.norm(np.diff(points.position[arcs.ends], axis=1)[:, 0], axis=1)
+    lengths = _lengths(points, arcs)
     safety = np.cos(arcs.misfit[:, bands].max(axis=1).astype(float) / 2) ** 4 + 1e-3
     # A chain of doubles can carry a whole cycle into a region, and their amplitudes betray them.
     excess = np.maximum(points.noise / max(np.median(points.noise), 0.15), 1)
     safety *= np.maximum(excess**-8.0, 0.01)[arcs.ends].prod(axis=1)
     return safety / (1.02 - arcs.coherence) / (1 + lengths / np.median(lengths))
+
+
+def _lengths(points: Points, arcs: _Arcs) -> np.ndarray:
+    return np.linalg.norm(np.diff(points.position[arcs.ends], axis=1)[:, 0], axis=1)
+
+
+def _adds_ground(position: np.ndarray, part: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Points of the largest part, and of parts that reach well beyond it.
+
+    A part in its midst is a group of doubles or a moving building, and would bend the screens.
+    """
+    from scipy.spatial import cKDTree
+
+    main = part == np.bincount(part).argmax()
+    far = cKDTree(position[main]).query(position)[0] > ISLAND_DISTANCE * np.median(lengths)
+    return main | np.isin(part, part[far])
 
 
 def _as_phases(model: PhaseModel, steps: np.ndarray, bands: np.ndarray) -> np.ndarray:

@@ -20,6 +20,8 @@ STRENGTH = np.array([-2.0, 2.0, 0.0, 16.0])
 STRENGTH_SPREAD = 3.0
 POLE_SHARE = 0.01
 TRIPLE_SHARE = 0.05
+# In pixels. Any farther, and a neighbour of the true pixel would often be the brightest.
+OFF_CENTRE = 0.35
 # Surfaces that meet, such as a wall and its foot, give one echo.
 MIN_SEPARATION = 4.0
 # One building stands on each lot. A lot holds its layover and its shadow too (m).
@@ -67,8 +69,8 @@ class City:
     def scatterers(
         self, rows: np.ndarray, cols: np.ndarray, rng: np.random.Generator, off_centre: bool
     ) -> Scatterers:
-        """Draw the scatterers of these looks; with `off_centre`, anywhere within their pixel."""
-        offsets = rng.uniform(-0.5, 0.5, (2, len(rows))) * off_centre
+        """Draw the scatterers of these looks, in the middle of their pixel or `off_centre`."""
+        offsets = rng.uniform(-OFF_CENTRE, OFF_CENTRE, (2, len(rows))) * off_centre
         along = (rows + 0.5 + offsets[0]) * self.pixel
         across = (cols + 0.5 + offsets[1]) * self.pixel
         lot = (along // LOT_LENGTH).astype(int), (across // LOT_WIDTH).astype(int)

@@ -53,7 +53,7 @@ class Simulation:
         self.grid = Grid(scene.rows, scene.cols)
         self.acquisitions = twin_acquisitions(scene.bistatic)
         # A point response covers several pixels, so those are finer and few hold a scatterer.
-        pixel, self._stride = (1.0, 3) if scene.side_lobes else (2.0, 1)
+        pixel, self._stride = (0.5, 3) if scene.side_lobes else (2.0, 1)
         self._city = City(scene.rows, scene.cols, pixel, self._rng(BUILDINGS))
         self._turbulence = Turbulence(
             self.acquisitions,

@@ -69,7 +69,7 @@ class SimulateStack(Algorithm):
             "SIDE_LOBES",
             "Point response with side lobes",
             "Spreads each scatterer over several pixels, as a real radar does. Pixels are then "
-            "1 m wide instead of 2 m, and scatterers 3 pixels apart.",
+            "0.5 m wide instead of 2 m, and scatterers 3 pixels apart.",
         )
         self.add_choice(
             "MOTION",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsFeatureRequest
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
 from ..solvers.errors import SartomoError
@@ -99,6 +99,11 @@ class Job:
 
     def integer(self, name: str) -> int:
         return self.value("Int", name)
+
+    def threads(self) -> int:
+        """The parameter THREADS; if it is empty or 0, as many as QGIS may use."""
+        chosen = self.integer("THREADS") if self.is_set("THREADS") else 0
+        return chosen or max(QgsApplication.maxThreads(), 0) or os.cpu_count() or 1
 
     def flag(self, name: str) -> bool:
         return self.value("Boolean", name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
@@ -86,7 +85,14 @@ class Tomogram(Algorithm):
             advanced=True,
         )
         self.add_number(
-            "THREADS", "Threads", "0 uses every processor core.", 0, 0, integer=True, advanced=True
+            "THREADS",
+            "Threads",
+            "0 uses as many as QGIS may.",
+            0,
+            0,
+            256,
+            integer=True,
+            advanced=True,
         )
         self.add_raster_output("OUTPUT", "Tomogram")
         self.add_raster_output("PEAK", "Height of the peak", optional=True)
@@ -115,7 +121,7 @@ class Tomogram(Algorithm):
 
         cube = job.outputs.required_raster("OUTPUT", style)
         paths = cube, job.outputs.raster("PEAK", style_height_raster)
-        threads = job.integer("THREADS") or os.cpu_count() or 1
+        threads = job.threads()
         peaks = write_tomogram(stack, window, heights, spectrum, paths, threads, monitor)
         if not peaks.any():
             raise SartomoError(f"{stack.path} has no data there. Choose another extent.")

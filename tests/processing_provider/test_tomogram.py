@@ -2,7 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from helpers import save_stack
+from helpers import save_stack, srtm_slope
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsRasterLayer
 from scipy.signal import find_peaks
@@ -136,3 +136,14 @@ def test_cancelling_leaves_no_tomogram(tomogram, tmp_path):
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         tomogram(save_stack(tmp_path / "s.tif", forest((2, 300), []), TRACKS), feedback=feedback)
     assert not list(tmp_path.glob("*cube*"))
+
+
+def test_peaks_of_the_real_stack_follow_srtm(run, tomogram, shared_data, tmp_path):
+    tartu, raw, stack = shared_data / "tartu", tmp_path / "raw.tif", tmp_path / "s.tif"
+    geometry = {"WAVELENGTH": 0.05546576, "SLANT_RANGE": 864_930, "INCIDENCE": 37.648}
+    run("buildstack", TABLE=tartu / "flat" / "stack.csv", OUTPUT=raw, **geometry)
+    run("calibrate", STACK=raw, METHOD="Reference point", REFERENCE="374.5,-277.5", OUTPUT=stack)
+    peak = read(tomogram(stack, WINDOW=3, HEIGHT_MIN=-70, HEIGHT_MAX=70)["PEAK"])
+    known = np.isfinite(peak)
+    slope, _ = srtm_slope(tartu, *np.nonzero(known), peak[known])
+    assert 0.85 < slope < 1.15

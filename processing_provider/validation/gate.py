@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from ...solvers.bounds import height_bound
 from ...solvers.errors import SartomoError
-from ...solvers.graph import Graph
-from ...solvers.motion import Motion
 from ...stack.stack import is_stack, open_stack
+from ..inversion_settings import from_record
 from ..job import Job
 
 BOUNDS = 3
@@ -29,9 +28,8 @@ def gate_of(job: Job) -> float:
             f"but {f'{path} is gone or was replaced' if path else 'the layer does not name it'}. "
             "Give GATE in metres instead."
         )
-    images, settings = stack.header.acquisitions, record.get("settings", {})
-    graph = Graph.named(record["graph"], images.names) if record.get("graph") else None
-    motion = Motion(settings.get("MOTION", "None"), peak_day=settings.get("PEAK_DAY"))
-    bound = height_bound(images, snr_db, motion, graph or stack.header.pairs)
+    graph, settings = from_record(record, stack)
+    header = stack.header
+    bound = height_bound(header.acquisitions, snr_db, settings.motion, graph or header.pairs)
     job.monitor.info(f"The Cramér–Rao bound of the height is {bound:.2f} m at {snr_db:g} dB.")
     return BOUNDS * bound

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import open_layer, qgis_process, read_columns, save_stack
+from helpers import open_layer, qgis_process, read_columns
 from osgeo import gdal, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -17,11 +17,9 @@ from qgis.core import (
 from scipy.stats import median_abs_deviation
 
 from sartomo.processing_provider.features import make_fields
-from sartomo.processing_provider.provenance import write_record
 from sartomo.processing_provider.validation.points import ABSOLUTE_HEIGHT
 from sartomo.solvers.twin import munich_twin
 from sartomo.stack.grid import RADAR_CRS
-from sartomo.stack.stack import open_stack
 
 UTM = "EPSG:32632"
 
@@ -121,21 +119,23 @@ def test_the_gate_says_what_it_dropped(validate, scene, tmp_path):
         assert f"dropped {dropped} of 60" in text
 
 
-def test_the_crlb_gate_follows_the_estimates_graph(validate, scene, tmp_path):
-    rows, cols, truths, errors = scene
-    twin, errors = munich_twin(), 3 * errors
-    stack = open_stack(save_stack(tmp_path / "s.tif", np.ones((31, 2, 2), complex), twin))
-    estimates, truth = looks(rows, cols, truths + errors), looks(rows, cols, truths)
-    with pytest.raises(QgsProcessingException, match="does not name it"):
-        validate(estimates, truth, GATE_SNR=10)
-    graph = list(zip(twin.names[::2], twin.names[1::2]))
-    write_record(
-        estimates, {"kind": "scatterers", "stack": stack.path, "stack_id": stack.id, "graph": graph}
-    )
-    gate = 3 / np.sqrt(10 * ((twin.kz[1::2] - twin.kz[:30:2]) ** 2).sum())
-    results = validate(estimates, truth, GATE_SNR=10)
-    assert f"±{gate:.3g} m" in results["log"]
-    assert_statistics(results, errors[abs(errors) <= gate])
+def test_inverted_and_geocoded_heights_with_the_crlb_gate_of_their_graph(run, validate, tmp_path):
+    stack, truth = tmp_path / "s.tif", tmp_path / "t.gpkg"
+    run("simulatestack", ROWS=24, COLS=24, OUTPUT=stack, TRUTH=truth)
+    graph = run("buildgraph", STACK=stack, STRATEGY="Sequential pairs", OUTPUT="memory:")["OUTPUT"]
+    found = run("invert", STACK=stack, GRAPH=graph, CRITERION="BIC", OUTPUT="memory:")["OUTPUT"]
+    geocoded = run("geocode", STACK=stack, INPUT=found, OUTPUT="memory:")["OUTPUT"]
+    singles = []
+    for table in map(read_columns, (found, truth)):
+        cells = zip(*(table[name] for name in ("row", "col", "scatterers", "height")))
+        singles.append({(row, col): height for row, col, count, height in cells if count == 1})
+    errors = np.array([singles[0][k] - singles[1][k] for k in singles[0].keys() & singles[1]])
+    kz = munich_twin().kz
+    gate = 3 / np.sqrt(100 * ((kz[1::2] - kz[:30:2]) ** 2).sum())
+    for estimates in (found, geocoded):
+        results = validate(estimates, truth, GATE_SNR=20)
+        assert results["GATED"] > 0
+        assert_statistics(results, errors[abs(errors) <= gate])
 
 
 def test_an_offset_is_flagged_and_removed_before_the_gate(validate, scene):
@@ -254,6 +254,7 @@ def test_level_2_interpolates_over_the_distance_to_the_facade(validate, scene):
         (lambda: points([0], [0], name=["a"]), {}, "Set TRUTH_FIELD"),
         (lambda: points([], [], []), {}, "no point"),
         (lambda: looks([0], [0], [0]), {"GATE": 1, "GATE_SNR": 2}, "two gates"),
+        (lambda: looks([0], [0], [0]), {"GATE_SNR": 2}, "does not name it"),
     ],
 )
 def test_bad_input_is_a_clear_error_without_outputs(validate, tmp_path, truth, more, message):

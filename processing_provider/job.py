@@ -150,10 +150,7 @@ class Job:
         is_part = (layer and layer.is_part) or getattr(value, "selectedFeaturesOnly", False)
         if os.path.isfile(path) and not is_part and (not layer or path.lower().endswith(SUFFIXES)):
             return read_table(path, self.monitor)
-        source = self.source(name)
-        rows = [[_cell(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
-        folder = Path(path).parent if path else None
-        return Table(self.label(name), source.fields().names(), rows, folder)
+        return table_of(self.source(name), self.label(name), path)
 
     def field_positions(self, name: str, columns: Sequence[str]) -> list[int]:
         """Where fields that a layer must have stand among its attributes."""
@@ -196,6 +193,12 @@ class Job:
         if not window.size:
             raise SartomoError("The extent lies outside the stack. Draw it on the amplitude layer.")
         return window
+
+
+def table_of(source: Any, label: str, path: str) -> Table:
+    """The attributes of a layer or feature source. `path` is its file, if it has one."""
+    rows = [[_cell(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
+    return Table(label, source.fields().names(), rows, Path(path).parent if path else None)
 
 
 def _cell(value: Any) -> str:

@@ -3,45 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from ..solvers.errors import SartomoError
 from ..solvers.graph import Graph
 from ..solvers.inversion import Inversion
-from ..solvers.motion import Motion
-from ..solvers.settings import CRITERIA, FALSE_ALARM_LIMITS, Settings
+from ..solvers.settings import (
+    CRITERIA,
+    FALSE_ALARM_LIMITS,
+    Settings,
+    from_parameters,
+    to_parameters,
+)
 from ..stack.stack import Stack
 from ..stack.tables.pairs import read_graph
 from .algorithm import Algorithm
 from .job import Job
 
 DEFAULTS = Settings()
-# Each parameter's field of `Motion`. The others are the fields of `Settings`, in capitals.
-_MOTION = {
-    "MOTION": "model",
-    "VELOCITY_MAX": "velocity_limit",
-    "SEASONAL_MAX": "seasonal_limit",
-    "THERMAL_MAX": "thermal_limit",
-    "PEAK_DAY": "peak_day",
-}
-_PLAIN = {field.name.upper(): field.name for field in fields(Settings) if field.name != "motion"}
-
-
-def to_parameters(settings: Settings) -> dict[str, Any]:
-    """The values of `invert`'s parameters that give these settings."""
-    return {
-        **{key: getattr(settings, name) for key, name in _PLAIN.items()},
-        **{key: getattr(settings.motion, name) for key, name in _MOTION.items()},
-    }
-
-
-def from_parameters(values: Mapping[str, Any]) -> Settings:
-    """The reverse. What is absent takes its default, and other parameters are ignored."""
-    motion = Motion(**{name: values[key] for key, name in _MOTION.items() if key in values})
-    return Settings(
-        motion=motion, **{name: values[key] for key, name in _PLAIN.items() if key in values}
-    )
 
 
 def read_settings(job: Job) -> Settings:

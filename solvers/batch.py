@@ -87,10 +87,10 @@ class Fit:
         for values, new in zip(vars(self).values(), vars(other).values()):
             values[..., looks] = new
 
-    def improve(self, looks: np.ndarray, other: Fit) -> None:
-        """Adopt `other`, a fit to these looks, where it is better."""
-        better = np.flatnonzero(other.cost < self.cost[looks])
-        self.put(looks[better], other.take(better))
+    def improve(self, other: Fit) -> None:
+        """Adopt another fit to the same looks, where it is better."""
+        better = np.flatnonzero(other.cost < self.cost)
+        self.put(better, other.take(better))
 
     def signal(self, batch: Batch) -> np.ndarray:
         return (batch.steering(self.parameters) * self.amplitudes[:, None]).sum(axis=0)

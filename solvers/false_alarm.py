@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +16,14 @@ from .small_systems import energy
 from .trials import noisy_images
 
 # Raise it when a change to NLS or to this simulation outdates cached thresholds.
-REVISION = 1
+REVISION = 3
 # The looks that must not gain a scatterer; the worst of these decides.
-SNRS_DB = (5, 30)
-# The trials that an exponential tail is fitted to, beyond which the simulation sees too few.
-TAIL = 250
-TRIALS = (1500, 30_000)
-# In units of `Search.effort`; about two seconds.
+SNRS_DB = (3, 30)
+# The trials that the tail is fitted to.
+TAIL_SHARE = 0.04
+LEAST_TAIL = 200
+TRIALS = (2000, 40_000)
+# In units of `Search.effort`; for each order.
 BUDGET = 2e6
 
 
@@ -44,46 +46,66 @@ def thresholds(search: Search, check: Check) -> tuple[float, ...]:
 
 
 def _simulate(search: Search, rates: np.ndarray, check: Check) -> tuple[float, ...]:
-    rng = np.random.default_rng(20_200_728)
+    rng, rate = np.random.default_rng(0), search.settings.false_alarm
     trials = int(np.clip(BUDGET / search.effort, *TRIALS))
     found: list[float] = []
-    # A look can skip an order, so each threshold allows for those above it.
-    for present in reversed(range(search.orders)):
-        levels = SNRS_DB if present else (0,)
-        worst = 0.0
-        for snr_db in levels:
-            logs = _log_misfits(search, rates, present, snr_db, trials // len(levels), rng, check)
-            above = logs[present + 1 :] + np.cumsum([0, *found])[:, None]
-            gains = logs[present] - above.min(axis=0)
-            worst = max(worst, upper_quantile(gains, search.settings.false_alarm))
-        found.insert(0, worst)
-    return tuple(found)
+
+    def gains(chosen: Search, observed: np.ndarray, present: int) -> np.ndarray:
+        """A look can skip an order, so this allows for the thresholds above."""
+        parts = [chosen.misfits(fits) for fits in chosen(observed, check=check)]
+        logs = np.vstack([np.zeros(observed.shape[1]), np.log(np.concatenate(parts, axis=1))])
+        above = logs[present + 1 :] + np.cumsum([0, *found])[: chosen.orders - present, None]
+        return logs[present] - above.min(axis=0)
+
+    for present in range(search.orders - 1, 0, -1):
+        levels = []
+        for snr_db in SNRS_DB:
+            looks = _looks(search, rates, present, snr_db, trials // len(SNRS_DB), rng)
+            values = np.concatenate([gains(search, observed, present) for observed in looks])
+            # A split spoils a good point, so the doubt is added to the threshold.
+            levels.append(sum(upper_quantile(values, rate)))
+        found.insert(0, max(levels))
+    singles = Search(search.model, search.acquisitions, replace(search.settings, max_scatterers=1))
+    parts = []
+    for observed in _looks(singles, rates, 0, 0, min(3 * trials, TRIALS[1]), rng):
+        parts.append(gains(singles, observed, 0))
+        # Noise that passes as several scatterers also looks much like one.
+        best = np.argsort(-parts[-1])[: len(parts[-1]) // 5 + 1]
+        parts[-1][best] = gains(search, observed[:, best], 0)
+    return (upper_quantile(np.concatenate(parts), rate)[0], *found)
 
 
-def _log_misfits(
+def _looks(
     search: Search,
     rates: np.ndarray,
     present: int,
     snr_db: float,
     trials: int,
     rng: np.random.Generator,
-    check: Check,
-) -> np.ndarray:
-    """(1 + orders, trials), for looks with `present` scatterers anywhere within the limits."""
-    parts = []
+) -> Iterator[np.ndarray]:
+    """Batches of observations, with `present` scatterers anywhere within the limits."""
     for start in range(0, trials, search.batch_size):
         shape = (present, len(search.limits), min(search.batch_size, trials - start))
         parameters = rng.uniform(-0.9, 0.9, shape) * np.array(search.limits)[:, None]
         observed = search.model.observe(noisy_images(rates, parameters, snr_db, rng))
-        observed /= np.sqrt(energy(observed) / len(observed))
-        parts += [search.misfits(found) for found in search(observed, check=check)]
-    return np.vstack([np.zeros(trials), np.log(np.concatenate(parts, axis=1))])
+        yield observed / np.sqrt(energy(observed) / len(observed))
 
 
-def upper_quantile(values: np.ndarray, rate: float) -> float:
-    """What a share `rate` of the values' distribution exceeds."""
-    tail = min(TAIL, len(values) // 5)
-    if rate * len(values) >= tail:
-        return float(np.quantile(values, 1 - rate))
-    top = np.sort(values)[-tail - 1 :]
-    return float(top[0] + (top[1:] - top[0]).mean() * np.log(tail / (rate * len(values))))
+def upper_quantile(values: np.ndarray, rate: float) -> tuple[float, float]:
+    """What the values' distribution exceeds at `rate`, and the standard error of that.
+
+    Too few trials reach so far, so the tail is continued as an exponential. Where its scale is
+    seen to grow, as with pairs that share images, that growth is continued too.
+    """
+    tail = max(int(TAIL_SHARE * len(values)), LEAST_TAIL)
+    top = -np.sort(-values)[: 5 * tail + 1]
+    # In an exponential tail, each of these has the tail's scale as its mean.
+    spacings = np.arange(1, len(top)) * -np.diff(top)
+    scale, expected = float(spacings[:tail].mean()), rate * len(values)
+    if expected >= tail / 2:
+        return float(np.quantile(values, 1 - rate)), scale / expected**0.5
+    # In ln(rate), the two means lie 1 beyond and 1 before the start of the tail.
+    growth = max(scale - spacings[tail:].mean(), 0) / 2
+    reach = np.log(tail / expected)
+    level = top[tail] + scale * reach + growth * reach * (reach / 2 - 1)
+    return float(level), scale * float(np.hypot(reach, 1)) / tail**0.5

@@ -197,9 +197,7 @@ class Inversion:
                     tables.append(describe(self.search, found, order, members, scale[members]))
         table = joined(tables)
         table = rows_of(table, np.lexsort([table[key] for key in ("rank", "scatterers", "look")]))
-        if not candidates:
-            return Inverted(table, None, orders)
-        return Inverted(rows_of(table, table["scatterers"] == orders[table["look"]]), table, orders)
+        return Inverted(criterion.selected(table), table if candidates else None, orders)
 
     def explain(
         self, values: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
@@ -212,7 +210,7 @@ class Inversion:
             table = empty(self.columns)
             if order:
                 table = describe(search, found, order, np.zeros(1, int), scale)
-                table = rows_of(table, np.argsort(table["rank"]))
+                table = self.criterion().selected(rows_of(table, np.argsort(table["rank"])))
             root = 0.5 if self.model.name == FAKE_SINGLE_MASTER else 1
             beam, spectrum = (
                 (search.centre + heights.astype(float), amplitudes**root * scale[0])
@@ -223,3 +221,16 @@ class Inversion:
             )
             return Explained(table, scores, beam, spectrum)
         return None
+
+    def beams(
+        self, values: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The search's heights, and beamforming's amplitudes (looks, heights); NaN without data."""
+        search, root = self.search, 0.25 if self.model.name == FAKE_SINGLE_MASTER else 0.5
+        heights = search.centre + search.limits[0] * np.linspace(-1, 1, search.shape[0])
+        amplitudes = np.full((values.shape[1], len(heights)), np.nan)
+        for found, scale in self._search(values, kz, check):
+            power = found.estimator.grid.beam(found.batch.observed)
+            strongest = power.reshape(len(scale), len(heights), -1).max(axis=2)
+            amplitudes[found.looks] = np.maximum(strongest, 0) ** root * scale[:, None]
+        return heights, amplitudes

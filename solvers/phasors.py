@@ -16,4 +16,5 @@ def phasors(phase: np.ndarray) -> np.ndarray:
 def unit(values: np.ndarray) -> np.ndarray:
     """The values scaled to magnitude 1; no-data stays 0."""
     size = np.abs(values)
-    return values / np.where(size > 0, size, 1)
+    # The reciprocal of a denormal number overflows.
+    return values * (1 / np.where(size > 1e-37, size, 1))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .batch import Batch, Fit
-from .data_models import MULTI_MASTER
+from .data_models import MULTI_MASTER, PAIR_LIKELIHOOD
 from .phasors import unit
 from .refinement import derivatives
-from .small_systems import diagonal, gram, solve
+from .small_systems import diagonal, energy, gram, solve
 
 
 class Quality(NamedTuple):
@@ -54,6 +54,9 @@ def assess(batch: Batch, fit: Fit) -> Quality:
     else:
         noise = fit.cost / np.maximum(gain - unknowns / 2, 0.5)
         variances = diagonal(inverse)[: count * size]
+        if model.name == PAIR_LIKELIHOOD:
+            # To second order, each pair's own phase adds noise and inflates the amplitudes.
+            variances = variances * (1 + 0.75 * noise * len(signal) / energy(signal))
     deviations = np.sqrt(np.maximum(variances, 0) * noise / 2) * _widening(spare)
     phases = unit(
         model.beam_inputs(batch.observed) * model.beam_inputs(model.predict(signal)).conj()

@@ -15,16 +15,13 @@ from .data_models import MULTI_MASTER, DataModel
 from .errors import SartomoError
 from .estimators import ESTIMATORS
 from .estimators.base import Check, Estimator
-from .estimators.pair_search import dictionary_bytes
 from .kz_groups import KzGroups
 from .phasors import phasors
-from .search_grid import SearchGrid, axis_length, motion_steps
+from .search_grid import SearchGrid, motion_steps
 from .settings import Settings
 from .subproblem import SOLVERS, polish
 
 MAX_GRID_BYTES = 300e6
-# Microseconds per look and grid point.
-PROFILE_EFFORT = {"Beamforming": 0.02, "Tikhonov": 0.2, "L1RLS": 12, "BiCRAM": 25}
 # The real numbers that a fit must leave over, so that the noise can be judged.
 SPARE_FREEDOM = 2
 
@@ -58,40 +55,26 @@ class Search:
         self._kz = model.rows(acquisitions.kz)
         self.limits = [high - self.centre, *(axis.high for axis in self.axes)]
         self.steps = [step, *motion_steps(self._motion_rates, self.limits[1:])]
-        self.shape = [axis_length(*axis) for axis in zip(self.limits, self.steps)]
         self.orders = sum(
             model.freedom - self.unknowns(order) >= SPARE_FREEDOM
             for order in range(1, settings.max_scatterers + 1)
         )
         samples = None if kz_samples is None else _centred(model.rows(kz_samples))
         self._groups = KzGroups(_centred(self._kz), samples, self.limits[0])
-        self._estimator = lru_cache(int(MAX_GRID_BYTES // self._checked_bytes()))(self._build)
+        typical = self._build((0,) * len(self._kz))
+        if typical.memory > MAX_GRID_BYTES:
+            raise SartomoError(
+                f"The search grid of {' × '.join(map(str, typical.grid.shape))} points is too "
+                f"large for memory: it needs {typical.memory / 1e6:,.0f} MB, and the limit is "
+                f"{MAX_GRID_BYTES / 1e6:.0f} MB. Use a larger height step (heights are refined off "
+                "the grid anyway), narrower height or motion ranges, or fewer pairs."
+            )
+        self.effort, self.batch_size = typical.effort, typical.batch_size
+        self._estimator = lru_cache(min(int(MAX_GRID_BYTES / typical.memory), 200))(self._build)
         self._lock = threading.Lock()
 
     def unknowns(self, order: int) -> int:
         return order * (len(self.limits) + 2) - self.model.has_gauge
-
-    @property
-    def grid_size(self) -> float:
-        return float(np.prod(self.shape, dtype=float))
-
-    def _checked_bytes(self) -> float:
-        rows = max(len(self._kz), self.model.observations)
-        needed = 16 * rows * self.grid_size
-        if self.settings.method == "NLS" and self.orders > 1:
-            # The grid of differences in motion has twice the length on each axis.
-            needed *= 1 + self.model.has_gauge * 2 ** len(self.axes) / 2
-            needed += dictionary_bytes(self.model, self.shape[0])
-        elif self.settings.method not in ("NLS", "Beamforming"):
-            needed *= 4
-        if needed > MAX_GRID_BYTES:
-            raise SartomoError(
-                f"The search grid of {' × '.join(map(str, self.shape))} points is too large for "
-                f"memory: it needs {needed / 1e6:,.0f} MB, and the limit is "
-                f"{MAX_GRID_BYTES / 1e6:.0f} MB. Use a larger height step (heights are refined off "
-                "the grid anyway), narrower height or motion ranges, or fewer pairs."
-            )
-        return max(needed, 1e6)
 
     def _build(self, group: tuple[int, ...]) -> Estimator:
         rates = [self._groups.kz(group), *self._motion_rates]
@@ -99,31 +82,8 @@ class Search:
         uses_solver = solver in SOLVERS and self.model.name == MULTI_MASTER
         grid = SearchGrid(self.model, rates, self.limits, self.steps)
         return ESTIMATORS[self.settings.method](
-            grid, partial(polish, solver) if uses_solver else None
+            grid, max(self.orders, 1), partial(polish, solver) if uses_solver else None
         )
-
-    @property
-    def effort(self) -> float:
-        """Roughly the microseconds that a look takes. With a clock, results would be chance."""
-        rows = max(self.model.observations, len(self._kz))
-        fitting = 0.3 * rows * self.orders**2 * len(self.limits)
-        if self.settings.method != "NLS":
-            return 2 * fitting + self.grid_size * PROFILE_EFFORT[self.settings.method]
-        passes = 1 + 2 * (self.orders > 1) * 2 ** (len(self.axes) * self.model.has_gauge)
-        return fitting + (self.grid_size * passes + self.shape[0] ** 2 / 2) * (0.003 + rows / 2e4)
-
-    @property
-    def batch_size(self) -> int:
-        """Large enough to hide Python's overhead, small enough for the cache and for Cancel."""
-        size = min(125_000 / max(len(self._kz), self.model.observations), 4e5 / self.effort)
-        if self.settings.method != "NLS":
-            size = min(size, 1e6 / self.grid_size)
-        return int(np.clip(size, 8, 4096))
-
-    @property
-    def tile_looks(self) -> float:
-        """The looks that take about two seconds."""
-        return 2e6 / self.effort
 
     def __call__(
         self, observed: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
@@ -147,7 +107,7 @@ class Search:
             for looks in np.array_split(members, -(-len(members) // self.batch_size)):
                 check()
                 batch = everything.take(looks)
-                yield Found(looks, batch, estimator.fits(batch, self.orders, check), estimator)
+                yield Found(looks, batch, estimator.fits(batch, check), estimator)
 
     def misfits(self, found: Found) -> np.ndarray:
         """The share of each look's power that each order leaves, (orders, looks); inf if none."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -14,10 +15,6 @@ from .phasors import phasors
 MOTION_SPACING = 0.6
 # Numbers in a (looks × grid) array that stays in the processor's cache.
 BLOCK = 500_000
-
-
-def axis_length(limit: float, step: float) -> int:
-    return int(np.ceil(2 * limit / step - 1e-6)) + 1
 
 
 def motion_steps(rates: Sequence[np.ndarray], limits: Sequence[float]) -> list[float]:
@@ -48,12 +45,19 @@ class SearchGrid:
         steps: Sequence[float],
     ) -> None:
         self.model, self.rates, self.limits, self.steps = model, rates, limits, steps
-        self.axes = [
-            np.linspace(-limit, limit, axis_length(limit, step), dtype=np.float32)
-            for limit, step in zip(limits, steps)
+        # Nothing is allocated here, so that a grid's size can be judged before it is used.
+        self.shape = tuple(
+            math.ceil(min(2 * limit / step, 1e15) - 1e-6) + 1 for limit, step in zip(limits, steps)
+        )
+        self.size = math.prod(self.shape)
+        self.rows = max(len(rates[0]), model.observations)
+
+    @cached_property
+    def axes(self) -> list[np.ndarray]:
+        return [
+            np.linspace(-limit, limit, length, dtype=np.float32)
+            for limit, length in zip(self.limits, self.shape)
         ]
-        self.shape = tuple(len(axis) for axis in self.axes)
-        self.size = int(np.prod(self.shape))
 
     @cached_property
     def points(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .estimators.base import Check
 from .false_alarm import thresholds
+from .scatterers import Table, evidence_names, rows_of
 from .search import Search
 from .settings import FALSE_ALARM_RATE
 
@@ -55,3 +56,28 @@ class Criterion(NamedTuple):
     def choose(self, misfits: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Each look's number of scatterers."""
         return self.scores(misfits, samples).argmin(axis=0)
+
+    def table_scores(self, candidates: Table) -> np.ndarray:
+        """The scores of each candidate's look."""
+        names = evidence_names(len(self.unknowns))[: len(self.unknowns)]
+        misfits = np.stack([candidates[name] for name in names])
+        return self.scores(np.where(misfits > 0, misfits, np.inf), candidates["samples"])
+
+    def selected(self, candidates: Table) -> Table:
+        """The candidates of each look's best order.
+
+        A look that only just passes has probably been lucky with its noise. So its error bars are
+        widened by how far a χ² that is cut off at the threshold falls short of its mean.
+        """
+        from scipy.special import gammainc
+
+        scores = self.table_scores(candidates)
+        rows = np.flatnonzero(scores.argmin(axis=0) == candidates["scatterers"])
+        table, scores = rows_of(candidates, rows), scores[:, rows]
+        order = table["scatterers"]
+        fewer = np.minimum.accumulate(scores)[order - 1, np.arange(len(rows))]
+        freedom = self.freedom * table["samples"] / self.observations
+        shape = (freedom - np.array(self.unknowns)[order - 1]) / 2
+        cut = shape * np.exp(fewer - scores.min(axis=0))
+        widening = np.sqrt(gammainc(shape, cut) / gammainc(shape + 1, cut))
+        return {**table, **{n: table[n] * widening for n in ("h_stdev", "v_stdev") if n in table}}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from .data_models import FAKE_SINGLE_MASTER, MULTI_MASTER, PAIR_LIKELIHOOD, SINGLE_MASTER
 from .errors import SartomoError
@@ -57,6 +59,8 @@ class Settings:
                 f"The false alarm rate is {self.false_alarm:g}. Give a fraction from {low:g} to "
                 f"{high:g}, such as 0.01 for 1 %."
             )
+        if not all(math.isfinite(height or 0) for height in (self.height_min, self.height_max)):
+            raise SartomoError("The lowest and the highest height must be finite numbers.")
         if self.height_step is not None and not self.height_step > 0:
             raise SartomoError("The height step must be above 0. Leave it empty for the default.")
 
@@ -64,3 +68,30 @@ class Settings:
 def _check_choice(label: str, value: str, options: Iterable[str]) -> None:
     if value not in options:
         raise SartomoError(f"Unknown {label} '{value}'. Choose from: {', '.join(options)}.")
+
+
+# Each parameter's field of `Motion`. The others are the fields of `Settings`, in capitals.
+_MOTION = {
+    "MOTION": "model",
+    "VELOCITY_MAX": "velocity_limit",
+    "SEASONAL_MAX": "seasonal_limit",
+    "THERMAL_MAX": "thermal_limit",
+    "PEAK_DAY": "peak_day",
+}
+_PLAIN = {field.name.upper(): field.name for field in fields(Settings) if field.name != "motion"}
+
+
+def to_parameters(settings: Settings) -> dict[str, Any]:
+    """The values of `invert`'s parameters that give these settings."""
+    return {
+        **{key: getattr(settings, name) for key, name in _PLAIN.items()},
+        **{key: getattr(settings.motion, name) for key, name in _MOTION.items()},
+    }
+
+
+def from_parameters(values: Mapping[str, Any]) -> Settings:
+    """The reverse. What is absent takes its default, and other parameters are ignored."""
+    motion = Motion(**{name: values[key] for key, name in _MOTION.items() if key in values})
+    return Settings(
+        motion=motion, **{name: values[key] for key, name in _PLAIN.items() if key in values}
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import Callable
 
 import numpy as np
 
@@ -39,13 +40,15 @@ def all_pairs(acquisitions: Acquisitions) -> Graph:
     return Graph.of(combinations(_by_date(acquisitions), 2), acquisitions.names)
 
 
-def central_image(acquisitions: Acquisitions) -> int:
+def _central_image(acquisitions: Acquisitions) -> int:
     """The image nearest to the others in time and in baseline."""
     spreads = [(v - v.mean()) / (v.std() or 1) for v in (acquisitions.days, acquisitions.kz)]
     return int(np.hypot(*spreads).argmin())
 
 
-def single_master(acquisitions: Acquisitions, reference: int) -> Graph:
+def single_master(acquisitions: Acquisitions, reference: int | None = None) -> Graph:
+    if reference is None:
+        reference = _central_image(acquisitions)
     others = (image for image in _by_date(acquisitions) if image != reference)
     return Graph.of(((reference, image) for image in others), acquisitions.names)
 
@@ -83,3 +86,14 @@ def best_precision(acquisitions: Acquisitions, max_days: float | None = None) ->
         raise SartomoError(f"No two images are within {max_days:g} days. Allow more days.")
     pairs = sorted(heaviest_matching(np.where(is_allowed, weights, 0)))
     return Graph.of(order[np.array(pairs)].tolist(), acquisitions.names)
+
+
+# Each with its defaults.
+STRATEGIES: dict[str, Callable[[Acquisitions], Graph]] = {
+    "Sequential pairs": sequential_pairs,
+    "Single master": single_master,
+    "Chain": chain,
+    "Small baseline": small_baseline,
+    "All pairs": all_pairs,
+    "Best precision": best_precision,
+}

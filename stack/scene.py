@@ -27,7 +27,8 @@ from .resume import TileStore
 from .stack import Stack
 from .threads import on_threads
 
-# Complex values in a tile, at most.
+# A tile's most microseconds, by `Search.effort`, and its most complex values.
+TILE_EFFORT = 3e6
 TILE_VALUES = 2**21
 
 
@@ -100,7 +101,9 @@ def prepare_criterion(inversion: Inversion, monitor: Monitor) -> None:
 def _side(stack: Stack, inversion: Inversion, scene: Scene) -> int:
     """It must not depend on the threads, or the order of the output would."""
     share = 1 if scene.looks is None else scene.looks.shape[1] / scene.window.size
-    pixels = min(inversion.search.tile_looks / max(share, 1e-9), TILE_VALUES / stack.bands)
+    pixels = min(
+        TILE_EFFORT / inversion.search.effort / max(share, 1e-9), TILE_VALUES / stack.bands
+    )
     return 2 ** int(np.log2(max(pixels, 16)) / 2)
 
 

@@ -116,17 +116,13 @@ def _graph(job: Job, header: Header) -> Graph:
         hub = header.pairs.hub if header.pairs else None
         if job.is_set("REFERENCE"):
             hub = read_image(job.text("REFERENCE"), images)
-        return strategies.single_master(
-            images, strategies.central_image(images) if hub is None else hub
-        )
+        return strategies.single_master(images, hub)
     max_days = job.optional_number("MAX_DAYS")
     if strategy == "Small baseline":
         return strategies.small_baseline(images, max_days, job.optional_number("MAX_DKZ"))
     if strategy == "Best precision":
         return strategies.best_precision(images, max_days)
-    if strategy == "Sequential pairs":
-        return strategies.sequential_pairs(images)
-    return strategies.chain(images) if strategy == "Chain" else strategies.all_pairs(images)
+    return strategies.STRATEGIES[strategy](images)
 
 
 def _summary(images: Acquisitions, graph: Graph) -> str:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from itertools import islice
 
 import numpy as np
 from qgis.core import (
-    QgsApplication,
     QgsFeatureRequest,
     QgsProcessingParameterExtent,
     QgsProcessingParameterString,
@@ -184,7 +182,7 @@ class Invert(Algorithm):
             window,
             _looks(job, grid) if job.is_set("LOOKS") else None,
             candidates is not None,
-            _threads(job),
+            job.threads(),
             job.text("SCHEDULER").strip(),
         )
         report(stack, inversion, invert_scene(stack, inversion, scene, write, monitor), monitor)
@@ -198,11 +196,6 @@ def _summary(inversion: Inversion) -> str:
         f"{settings.height_min:g} to {settings.height_max:g} m in steps of "
         f"{settings.height_step:g} m. Resolution (Rayleigh): {inversion.rayleigh:.2f} m."
     )
-
-
-def _threads(job: Job) -> int:
-    chosen = job.integer("THREADS") if job.is_set("THREADS") else 0
-    return chosen or max(QgsApplication.maxThreads(), 0) or os.cpu_count() or 1
 
 
 def _looks(job: Job, grid: Grid) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ...solvers.inversion import Inversion
-from ...solvers.scatterers import INTEGER_COLUMNS, evidence_names, rows_of
+from ...solvers.scatterers import INTEGER_COLUMNS, evidence_names
 from ...solvers.settings import MAX_SCATTERERS
 from ...stack.inverting import inversion_for
 from ...stack.scene import prepare_criterion, report_orders
@@ -71,14 +71,13 @@ class SelectModel(Algorithm):
                 if np.isnan(table[name]).any():
                     raise SartomoError(f"{job.label('CANDIDATES')} has an empty '{name}'.")
                 table[name] = table[name].astype(int)
-            misfits = np.stack([table[name] for name in misfit_names])
-            misfits[~(misfits > 0)] = np.inf
-            chosen = inversion.criterion().choose(misfits, table["samples"])
-            add_scatterers(output, stack.grid, rows_of(table, table["scatterers"] == chosen))
-            is_first = table["scatterers"] == 1 + np.isfinite(misfits).argmax(axis=0)
-            looks = np.bincount(chosen[is_first & (table["rank"] == 1)]).tolist()
+            add_scatterers(output, stack.grid, inversion.criterion().selected(table))
+            scores = inversion.criterion().table_scores(table)
+            # Count each look once: at the strongest scatterer of its lowest order.
+            is_first = table["scatterers"] == 1 + np.isfinite(scores[1:]).argmax(axis=0)
+            looks = np.bincount(scores.argmin(axis=0)[is_first & (table["rank"] == 1)]).tolist()
             counts.update({str(order): count for order, count in enumerate(looks)})
-            done += len(chosen)
+            done += len(is_first)
             monitor.progress(min(done / total, 1))
         report_orders(counts, inversion.search.orders, monitor)
 

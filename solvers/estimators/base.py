@@ -18,10 +18,25 @@ Check = Callable[[], None]
 class Estimator:
     """Built once for a grid, and then used by any number of threads."""
 
-    def __init__(self, grid: SearchGrid, polish: Polish) -> None:
-        self.grid, self.polish = grid, polish
+    def __init__(self, grid: SearchGrid, orders: int, polish: Polish = None) -> None:
+        self.grid, self.orders, self.polish = grid, orders, polish
 
-    def fits(self, batch: Batch, orders: int, check: Check) -> list[Fit]:
+    @property
+    def memory(self) -> float:
+        """The bytes that it keeps, once it has been used."""
+        raise NotImplementedError
+
+    @property
+    def effort(self) -> float:
+        """Roughly the microseconds that a look takes. With a clock, results would be chance."""
+        return 0.3 * self.grid.rows * (self.orders * len(self.grid.shape)) ** 1.5
+
+    @property
+    def batch_size(self) -> int:
+        """Large enough to hide Python's overhead, small enough for the cache and for Cancel."""
+        return int(np.clip(min(125_000 / self.grid.rows, 4e5 / self.effort), 8, 4096))
+
+    def fits(self, batch: Batch, check: Check) -> list[Fit]:
         """The best refined fit with 1, 2, … `orders` scatterers. `check` may raise to cancel."""
         raise NotImplementedError
 
@@ -33,11 +48,27 @@ class Estimator:
 class ProfileEstimator(Estimator):
     """Finds scatterers among the peaks of profiles of |γ| over the grid."""
 
+    # Microseconds per look and grid point.
+    POINT_EFFORT: float
+
+    @property
+    def memory(self) -> float:
+        return 48 * self.grid.rows * self.grid.size
+
+    @property
+    def effort(self) -> float:
+        return 2 * super().effort + self.POINT_EFFORT * self.grid.size
+
+    @property
+    def batch_size(self) -> int:
+        return min(super().batch_size, max(1_000_000 // self.grid.size, 2))
+
     def profiles(self, batch: Batch, check: Check) -> Iterator[np.ndarray]:
         """One (looks, grid) for each point of the solution path."""
         raise NotImplementedError
 
-    def fits(self, batch: Batch, orders: int, check: Check) -> list[Fit]:
+    def fits(self, batch: Batch, check: Check) -> list[Fit]:
+        orders = self.orders
         path = [
             peaks(self.grid.shape, self.grid.points, profile, orders + 1)
             for profile in self.profiles(batch, check)

@@ -11,5 +11,7 @@ from .base import Check, ProfileEstimator
 
 
 class Beamforming(ProfileEstimator):
+    POINT_EFFORT = 0.04
+
     def profiles(self, batch: Batch, check: Check) -> Iterator[np.ndarray]:
         yield np.sqrt(np.maximum(self.grid.beam(batch.observed), 0))

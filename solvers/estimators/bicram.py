@@ -68,6 +68,8 @@ class HalfStep:
 
 
 class BiCRAM(ProfileEstimator):
+    POINT_EFFORT = 30
+
     @cached_property
     def _steering(self) -> tuple[np.ndarray, np.ndarray]:
         steering, model = self.grid.steering, self.grid.model

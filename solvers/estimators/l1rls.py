@@ -79,6 +79,8 @@ def lasso(
 
 
 class L1RLS(ProfileEstimator):
+    POINT_EFFORT = 15
+
     @cached_property
     def _matrix(self) -> Factored:
         return Factored(self.grid.steering)

@@ -57,8 +57,8 @@ class PairSearch:
     def _compress(self) -> None:
         """A short height range spans far fewer dimensions than there are observations."""
         values, vectors = np.linalg.eigh(sum((c @ c.T).astype(float) for c in self._columns))
-        self._span = vectors[:, values > 1e-6 * values[-1]].astype(np.float32)
-        self._columns = [self._span.T @ columns for columns in self._columns]
+        span = vectors[:, values > 1e-6 * values[-1]].astype(np.float32)
+        self._span, self._columns = span, [span.T @ columns for columns in self._columns]
 
     def __call__(self, observed: np.ndarray) -> np.ndarray:
         """The best close and the best far pair, (starts, 2, looks)."""

@@ -16,6 +16,8 @@ PATH = np.geomspace(1, 1e-3, 7).astype(np.float32)
 
 
 class Tikhonov(ProfileEstimator):
+    POINT_EFFORT = 0.3
+
     @cached_property
     def _matrix(self) -> Factored:
         return Factored(self.grid.steering)

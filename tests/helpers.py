@@ -61,7 +61,7 @@ def stable_pixels(tartu):
     amplitude = np.abs([gdal.Open(str(file)).ReadAsArray() for file in files])
     amplitude /= amplitude.mean(axis=(1, 2), keepdims=True)
     mean = amplitude.mean(axis=0)
-    return (mean > 2) & (amplitude.std(axis=0) < 0.2 * mean)
+    return (mean > 2) & (amplitude.std(axis=0, ddof=1) < 0.2 * mean)
 
 
 def srtm_slope(tartu, rows, cols, heights, stable_only=True):

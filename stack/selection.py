@@ -21,6 +21,9 @@ BACKGROUND_PERCENTILE = 20
 SHARED_RESPONSE = 0.15
 # Peaks this many times the background show the shape of the point response.
 CLEAR_PEAK = 4
+STEADY = 0.3
+# The mean amplitude of noise, over the deviation that it gives a scatterer's amplitude.
+NOISE_PER_DEVIATION = np.sqrt(np.pi / 2)
 CLUTTER_CELL = 32
 TILE_VALUES = 9_000_000
 
@@ -52,10 +55,11 @@ class Selection:
         samples, found = [], []
         for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
             values = stack.read(window)
-            mean = brightness.statistics(values).mean
-            samples.append(mean[mean > 0][::stride].copy())
+            mean, dispersion, _ = brightness.statistics(values)
+            samples.append([each[mean > 0][::stride].copy() for each in (mean, dispersion)])
             found.append(brightest_peaks(mean, brightness.equalised(values)))
-        self.background = float(np.percentile(np.concatenate(samples), BACKGROUND_PERCENTILE))
+        mean, dispersion = np.concatenate(samples, axis=1)
+        self.background = float(np.percentile(mean, BACKGROUND_PERCENTILE))
         peaks = Peaks(*map(np.concatenate, zip(*found)))
         least = min(CLEAR_PEAK * self.background, 0.7 * peaks.amplitude.max(initial=0))
         clear = peaks.amplitude > least
@@ -64,6 +68,10 @@ class Selection:
         if self.removes_ghosts is None:
             kinship = np.abs(peaks.kinship[clear].sum(axis=0)).max()
             self.removes_ghosts = bool(kinship > SHARED_RESPONSE * np.count_nonzero(clear))
+        darkest = float(np.median(dispersion[mean <= self.background]))
+        if darkest < STEADY and not self.removes_ghosts:
+            # Even the darkest pixels hold scatterers, so the background is their noise.
+            self.background *= max(NOISE_PER_DEVIATION * darkest, 1e-6)
 
     def looks(self, monitor: Monitor) -> Iterator[dict[str, np.ndarray]]:
         """The values of `LOOK_COLUMNS`, a tile at a time."""

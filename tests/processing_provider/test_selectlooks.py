@@ -74,6 +74,11 @@ def test_neighbouring_scatterers_stay_if_pixels_are_unrelated(select, city):
     assert len(select(city["OUTPUT"], GHOSTS="Remove")["row"]) < len(looks) / 2
 
 
+def test_a_scene_without_background_is_selected_whole(select):
+    scene = town(40, 1, stable=1)
+    assert len(select(scene.images)["row"]) > 0.99 * 40 * 40
+
+
 def test_dispersion_is_optional_and_loses_doubles(select):
     scene = town(64, 1)
     scene.images[:, :5] = 0

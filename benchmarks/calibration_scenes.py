@@ -54,11 +54,10 @@ def screens(bands: int, size: int, length: float, seed: int, rms: float = 1.5) -
     return smooth + rng.uniform(-np.pi, np.pi, (bands, 1, 1))
 
 
-def estimated_heights(shape: tuple[int, ...], found: dict[str, np.ndarray]) -> np.ndarray:
-    """(2, rows, cols) from the columns of a scatterer layer, lowest first."""
-    heights = np.full(shape, np.nan)
-    heights[found["rank"] - 1, found["row"], found["col"]] = found["height"]
-    return np.sort(heights, axis=0)
+def leak(haze: np.ndarray, kz: np.ndarray | None = None) -> np.ndarray:
+    """The part of the screens that follows kz, as a height (m). It cannot be removed."""
+    kz = munich_twin().kz if kz is None else kz
+    return np.tensordot(kz - kz.mean(), haze, 1) / (len(kz) * kz.var())
 
 
 def detection_rates(truth: np.ndarray, heights: np.ndarray) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from helpers import open_layer, read_columns, save_stack
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
-from sartomo.benchmarks.calibration_scenes import noise, screens, town
+from sartomo.benchmarks.calibration_scenes import leak, noise, screens, town
 from sartomo.solvers.graph import Graph
 from sartomo.solvers.twin import munich_twin
 from sartomo.stack.fields import NodeField
@@ -45,12 +45,6 @@ def beamform(looks, kz=TWIN.kz):
     heights = np.arange(-60, 160, 0.05)
     match = np.abs(looks.T @ np.exp(-1j * np.outer(kz, heights)))
     return heights[match.argmax(axis=1)], match.max(axis=1) / np.abs(looks).sum(axis=0)
-
-
-def leak(haze, rates=TWIN.kz):
-    """The part of the screens that follows `rates`, which must stay."""
-    rates = rates - rates.mean()
-    return np.tensordot(rates, haze, 1) / (rates @ rates)
 
 
 def a_stable_pixel(scene):

@@ -1,0 +1,168 @@
+"""The figures of docs/calibration.md, through the Processing algorithms.
+
+Without arguments it measures accuracy. With `--scale SIDE ...` it measures time and memory on
+simulated cities of SIDE × SIDE pixels.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback, QgsVectorLayer
+
+import sartomo
+from sartomo.benchmarks import calibration_scenes as scenes
+from sartomo.solvers.twin import munich_twin
+from sartomo.stack.grid import Grid
+from sartomo.stack.header import Header
+from sartomo.stack.monitor import Monitor
+from sartomo.stack.simulation import Scene, Simulation
+from sartomo.stack.stack import Stack
+from sartomo.stack.writer import write_stack
+
+SIZE, SEEDS = 256, (1, 2, 3)
+REACHES = (5, 10, 20)
+# Pixels to a resolution cell, and the Hamming coefficient.
+RESPONSES = ((1.1, 1.0), (1.2, 0.75), (1.5, 1.0), (2.0, 0.6), (2.0, 1.0), (3.0, 1.0))
+TWIN = munich_twin()
+
+
+class Score(NamedTuple):
+    singles: float
+    doubles: float
+    # The error (m) of height differences within each of `REACHES`.
+    errors: np.ndarray
+
+
+def run(name: str, output: Path, **parameters: Any) -> str:
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"sartomo:{name}")
+    feedback = QgsProcessingFeedback()
+    if not algorithm.run({**parameters, "OUTPUT": str(output)}, QgsProcessingContext(), feedback)[
+        1
+    ]:
+        raise RuntimeError(feedback.textLog())
+    return str(output)
+
+
+def columns(path: str, *names: str) -> list[np.ndarray]:
+    features = list(QgsVectorLayer(path).getFeatures())
+    return [np.array([feature[name] for feature in features]) for name in names]
+
+
+def save(images: np.ndarray, path: Path) -> str:
+    stack = Stack(Header(TWIN), Grid(*images.shape[1:]), lambda w: images[(..., *w.slices)])
+    return write_stack(stack, path, Monitor()).path
+
+
+def invert(town: scenes.Town, haze: np.ndarray | None, folder: Path) -> np.ndarray:
+    """(2, rows, cols) heights, lowest first. With `haze`, the stack gets it and is calibrated."""
+    stack = save(town.images * (1 if haze is None else np.exp(1j * haze)), folder / "raw.tif")
+    if haze is not None:
+        stack = run("calibrate", folder / "calibrated.tif", STACK=stack)
+    looks = run("selectlooks", folder / "looks.gpkg", STACK=stack)
+    found = run("invert", folder / "found.gpkg", STACK=stack, LOOKS=looks)
+    rank, row, col, height = columns(found, "rank", "row", "col", "height")
+    heights = np.full(town.heights.shape, np.nan)
+    heights[rank - 1, row, col] = height
+    return np.sort(heights, axis=0)
+
+
+def score(town: scenes.Town, heights: np.ndarray) -> Score:
+    errors = [scenes.difference_error(town.heights, heights, reach) for reach in REACHES]
+    return Score(*scenes.detection_rates(town.heights, heights), np.array(errors))
+
+
+def simulator_screens(size: int, seed: int) -> np.ndarray:
+    """What `ATMOSPHERE=1.5` adds in Simulate stack."""
+    clear, hazy = (Simulation(Scene(size, size, seed, atmosphere=rms)).stack() for rms in (0, 1.5))
+    wrapped = np.angle(hazy.read(hazy.grid.window) / clear.read(clear.grid.window))
+    return np.unwrap(np.unwrap(wrapped, axis=1), axis=2)
+
+
+def atmosphere_table(folder: Path) -> None:
+    print(f"| Screens | Singles % | Doubles % | Error ratio within {REACHES} px | Least possible |")
+    towns = [scenes.town(SIZE, seed) for seed in SEEDS]
+    clear = [invert(town, None, folder) for town in towns]
+    base = _mean([score(*pair) for pair in zip(towns, clear)])
+    print(f"| None | {base.singles:.1%} | {base.doubles:.1%} | {base.errors.round(2)} m | |")
+    kinds = {"Simulator": [simulator_screens(SIZE, seed) for seed in SEEDS]}
+    for length in (80, 40, 20):
+        kinds[f"{length} px"] = [scenes.screens(len(TWIN), SIZE, length, seed) for seed in SEEDS]
+    for name, hazes in kinds.items():
+        found = _mean([score(t, invert(t, haze, folder)) for t, haze in zip(towns, hazes)])
+        best = _mean([score(t, h + scenes.leak(haze)) for t, h, haze in zip(towns, clear, hazes)])
+        ratios = " | ".join(str((each.errors / base.errors).round(2)) for each in (found, best))
+        print(f"| {name} | {found.singles:.1%} | {found.doubles:.1%} | {ratios} |", flush=True)
+
+
+def _mean(scores: list[Score]) -> Score:
+    return Score(*(np.mean(column, axis=0) for column in zip(*scores)))
+
+
+def selection_table(folder: Path) -> None:
+    print("| Response | Targets | Kept % | Doubles kept % | Ghosts | Removed % |")
+    for response in RESPONSES:
+        kept, double, ghosts = [], [], {"Keep": 0, "Auto": 0}
+        for seed in SEEDS:
+            targets = scenes.point_targets(SIZE, seed, *response)
+            stack = save(targets.images, folder / "raw.tif")
+            for mode in ghosts:
+                looks = run("selectlooks", folder / "looks.gpkg", STACK=stack, GHOSTS=mode)
+                found, count = scenes.count_ghosts(targets.positions, *columns(looks, "row", "col"))
+                ghosts[mode] += count
+            kept += list(found)
+            double += list(found[targets.is_double])
+        print(
+            f"| {response} | {len(kept)} | {np.mean(kept):.1%} | {np.mean(double):.1%} | "
+            f"{ghosts['Keep']} | {1 - ghosts['Auto'] / ghosts['Keep']:.1%} |"
+        )
+
+
+def scale_table(folder: Path, sides: list[int]) -> None:
+    """Each run is a whole qgis_process. Memory is in kilobytes, as Linux reports it."""
+    script = Path(__file__).resolve().parents[1] / "scripts" / "qgis_process.sh"
+    print("| Side | Algorithm | Seconds | CPU seconds | Peak MB |")
+    for side in sides:
+        steps = {
+            "simulatestack": f"ROWS={side} COLS={side} ATMOSPHERE=1.5 SIDE_LOBES=true OUTPUT=a.tif",
+            "calibrate": "STACK=a.tif OUTPUT=b.tif",
+            "selectlooks": "STACK=b.tif OUTPUT=looks.gpkg",
+        }
+        for name, parameters in steps.items():
+            command = ["bash", str(script), "run", f"sartomo:{name}", "--", *parameters.split()]
+            start = time.perf_counter()
+            process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                raise RuntimeError(f"{name} failed")
+            seconds = f"{time.perf_counter() - start:.0f} | {usage.ru_utime + usage.ru_stime:.0f}"
+            print(f"| {side} | {name} | {seconds} | {usage.ru_maxrss / 1024:.0f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=int, nargs="+", metavar="SIDE")
+    sides = parser.parse_args().scale
+    with tempfile.TemporaryDirectory() as folder:
+        if sides:
+            scale_table(Path(folder), sides)
+            return
+        application = QgsApplication([], False)
+        application.initQgis()
+        plugin = sartomo.classFactory(None)
+        plugin.initProcessing()
+        selection_table(Path(folder))
+        atmosphere_table(Path(folder))
+        plugin.unload()
+        application.exitQgis()
+
+
+if __name__ == "__main__":
+    main()

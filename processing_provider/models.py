@@ -1,4 +1,8 @@
-"""The graphical models that ship with the plugin. Edit the files in FOLDER with the modeler."""
+"""The graphical models that ship with the plugin. Edit their files with the modeler.
+
+qgis_process does not hand a model's own defaults to its steps. So where such a default differs from
+the step's, the step takes the value through an expression that repeats it.
+"""
 
 from __future__ import annotations
 

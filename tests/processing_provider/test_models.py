@@ -22,9 +22,10 @@ def test_a_model_is_listed_and_fits_its_algorithms(provider, name):
     assert (model.id(), model.displayName()) == (f"sartomo:{name}", MODELS[name])
     assert model.validate() == (True, [])
     for step in model.childAlgorithms().values():
-        for key in step.parameterSources():
+        for key, (source,) in step.parameterSources().items():
             theirs, ours = step.algorithm().parameterDefinition(key), model.parameterDefinition(key)
             assert theirs is not None, key
+            assert source.staticValue() in (None, theirs.defaultValue()), key
             if ours and ours.type() == "enum":
                 assert set(ours.options()) <= set(theirs.options())
 
@@ -59,8 +60,13 @@ def test_the_comparison_runs_in_qgis_process_with_the_models_defaults(city, tmp_
 
 def test_the_models_own_defaults_can_be_changed(run, city):
     inputs = {"STACK": city["OUTPUT"], "TRUTH": city["TRUTH"], "REFERENCE_HEIGHT": 100}
-    options = {"REMOVE_OFFSET": False, "validate:Matches": "TEMPORARY_OUTPUT"}
+    options = {
+        "CALIBRATION": "Reference point",
+        "REMOVE_OFFSET": False,
+        "validate:Matches": "TEMPORARY_OUTPUT",
+    }
     results = run("comparewithtruth", **inputs, **options)
+    assert "stable points" not in results["log"]
     assert np.median(read_columns(results["validate:Matches"])["error"]) > 90
 
 

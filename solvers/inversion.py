@@ -226,11 +226,14 @@ class Inversion:
         self, values: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The search's heights, and beamforming's amplitudes (looks, heights); NaN without data."""
-        search, root = self.search, 0.25 if self.model.name == FAKE_SINGLE_MASTER else 0.5
-        heights = search.centre + search.limits[0] * np.linspace(-1, 1, search.shape[0])
-        amplitudes = np.full((values.shape[1], len(heights)), np.nan)
+        root = 0.25 if self.model.name == FAKE_SINGLE_MASTER else 0.5
+        heights, amplitudes = np.zeros(0), np.zeros((values.shape[1], 0))
         for found, scale in self._search(values, kz, check):
-            power = found.estimator.grid.beam(found.batch.observed)
+            grid = found.estimator.grid
+            if not len(heights):
+                heights = self.search.centre + grid.axes[0].astype(float)
+                amplitudes = np.full((values.shape[1], len(heights)), np.nan)
+            power = grid.beam(found.batch.observed)
             strongest = power.reshape(len(scale), len(heights), -1).max(axis=2)
             amplitudes[found.looks] = np.maximum(strongest, 0) ** root * scale[:, None]
         return heights, amplitudes

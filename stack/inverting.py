@@ -79,6 +79,18 @@ def invert_pixels(
     return {**table, "row": rows[table["look"]], "col": cols[table["look"]]}
 
 
+def beam_pixels(
+    stack: Stack,
+    inversion: Inversion,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    check: Check = lambda: None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Heights, and each pixel's beamforming curve under the inversion's data model."""
+    kz = stack.fields.get("kz")
+    return inversion.beams(sample(stack.read, rows, cols), kz and sample(kz, rows, cols), check)
+
+
 def plan_tiles(window: Window, side: int, looks: np.ndarray | None = None) -> list[Tile]:
     """Square tiles over a window. `looks` is (rows, cols); tiles without any are left out."""
     if looks is None:

@@ -13,6 +13,7 @@ class SarTomoPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self._edit_model: Any = None
+        self._desktop: Any = None
         self._provider: SarTomoProvider | None = None
 
     def initProcessing(self) -> None:
@@ -22,13 +23,19 @@ class SarTomoPlugin:
             self._provider.refreshAlgorithms()  # Adds the models.
 
     def initGui(self) -> None:
+        # Imported here, so that qgis_process loads no widgets.
+        from .dock import Desktop
         from .model_action import EditShippedModel
 
         self.initProcessing()
         self._edit_model = EditShippedModel()
         self._edit_model.install()
+        self._desktop = Desktop(self._iface)
 
     def unload(self) -> None:
+        if self._desktop is not None:
+            self._desktop.remove()
+            self._desktop = None
         if self._edit_model is not None:
             self._edit_model.remove()
             self._edit_model = None

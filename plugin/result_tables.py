@@ -1,0 +1,133 @@
+"""The scatterers as a table, and the criterion that chose their number."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor, QIcon, QPixmap
+from qgis.PyQt.QtWidgets import (
+    QAbstractItemView,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..solvers.scatterers import Table
+from ..solvers.settings import FALSE_ALARM_RATE
+from .analysis import Trace
+from .forms import paragraph
+from .theme import Theme
+
+# Each column's heading, format and tooltip.
+COLUMNS = {
+    "height": ("Height", ".2f", "Metres above the stack's reference surface"),
+    "h_stdev": ("±", ".2f", "The height's standard deviation (m)"),
+    "velocity": ("mm/yr", ".1f", "Velocity toward the sensor"),
+    "seasonal": ("mm", ".1f", "Amplitude of the seasonal motion"),
+    "thermal": ("mm/°C", ".2f", "Thermal motion"),
+    "amplitude": ("Ampl.", ".3g", "Amplitude, in the units of the images"),
+    "snr_db": ("SNR", ".1f", "Signal-to-noise ratio in one image (dB)"),
+    "coherence": ("Coh.", ".2f", "Coherence: 1 if the scatterers explain the look perfectly"),
+}
+
+
+class ResultTables(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.scatterers, self.scores = _table(), _table()
+        self._caption = paragraph()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 6, 6, 6)
+        layout.setSpacing(4)
+        for widget in (self.scatterers, self._caption, self.scores):
+            layout.addWidget(widget)
+        layout.addStretch()
+        self.clear()
+
+    def clear(self, text: str = "") -> None:
+        self.scatterers.hide()
+        self.scores.hide()
+        self._caption.setText(text)
+
+    def show_traces(self, traces: Sequence[tuple[str, Trace]], theme: Theme) -> None:
+        """The first trace is the main result. Rows carry their trace's colour."""
+        found: list[Table] = [trace.explained.scatterers for _, trace in traces]
+        names = [name for name in COLUMNS if any(name in table for table in found)]
+        rows, owners = [], []
+        for owner, table in enumerate(found):
+            for index in np.argsort(-table["height"]):
+                rows.append(
+                    [_text(table[n][index], COLUMNS[n][1]) if n in table else "" for n in names]
+                )
+                owners.append(owner)
+        keys = [(theme.colour(index), label) for index, (label, _) in enumerate(traces)]
+        _fill(
+            self.scatterers, [COLUMNS[name][0] for name in names], rows, [keys[n] for n in owners]
+        )
+        for column, name in enumerate(names, 1):
+            self.scatterers.horizontalHeaderItem(column).setToolTip(COLUMNS[name][2])
+        self._show_scores([trace for _, trace in traces], keys)
+
+    def _show_scores(self, traces: Sequence[Trace], keys: Sequence[tuple[str, str]]) -> None:
+        settings = traces[0].inversion.settings
+        is_rate = settings.criterion == FALSE_ALARM_RATE
+        name = f"{100 * settings.false_alarm:g} % false alarms" if is_rate else settings.criterion
+        self._caption.setText(f"Lowest score wins ({name}):")
+        scores = [trace.explained.scores for trace in traces]
+        headings = ["None", "One", "Two", "Three"][: max(map(len, scores))]
+        _fill(self.scores, headings, [[_text(n, ".2f") for n in each] for each in scores], keys)
+        for row, each in enumerate(scores):
+            winner = self.scores.item(row, 1 + int(each.argmin()))
+            font, tint = winner.font(), QColor(keys[row][0])
+            font.setBold(True)
+            tint.setAlpha(60)
+            winner.setFont(font)
+            winner.setBackground(tint)
+
+
+def _text(value: float, form: str) -> str:
+    return format(value, form).replace("-", "−") if np.isfinite(value) else "–"
+
+
+def _table() -> QTableWidget:
+    table = QTableWidget()
+    table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+    table.setShowGrid(False)
+    table.verticalHeader().hide()
+    table.verticalHeader().setMinimumSectionSize(1)
+    table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 5)
+    table.horizontalHeader().setHighlightSections(False)
+    table.horizontalHeader().setMinimumSectionSize(1)
+    table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    return table
+
+
+def _fill(
+    table: Any, headings: list[str], rows: list[list[str]], keys: Sequence[tuple[str, str]]
+) -> None:
+    """Each row starts with its key: a colour, and a label as the tooltip."""
+    table.clearContents()
+    table.setRowCount(len(rows))
+    table.setColumnCount(len(headings) + 1)
+    table.setHorizontalHeaderLabels(["", *headings])
+    for row, (texts, (colour, label)) in enumerate(zip(rows, keys)):
+        swatch = QPixmap(9, 9)
+        swatch.fill(QColor(colour))
+        items = [QTableWidgetItem(QIcon(swatch), ""), *map(QTableWidgetItem, texts)]
+        for column, item in enumerate(items):
+            item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+            item.setToolTip(label)
+            table.setItem(row, column, item)
+    header = table.horizontalHeader()
+    header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    header.setSectionResizeMode(0, QHeaderView.ResizeMode.Fixed)
+    header.resizeSection(0, 18)
+    body = table.verticalHeader().length()
+    table.setFixedHeight(header.sizeHint().height() + body + 2 * table.frameWidth())
+    table.setVisible(bool(rows))

@@ -118,7 +118,8 @@ class Analyst:
         yield profile
         resolved = replace(setup, settings=main.inversion.settings)
         shown = {resolved.key}
-        for wanted in (*options.spectra, *options.variants):
+        comparisons: list[Spectrum | str] = [*options.spectra, *options.variants]
+        for wanted in comparisons:
             try:
                 if isinstance(wanted, Spectrum):
                     curve = _tomogram(setup, main.inversion, rows, cols, wanted, monitor)

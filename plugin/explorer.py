@@ -18,7 +18,7 @@ from .look_layers import LookLayer
 from .map_tools import ArrowKeys, LineTool, LookTool, Mark
 from .panel import Panel
 from .picking import RESULT_KINDS, Hit, Placement, point_near
-from .tasks import Runner
+from .tasks import Runner, Work
 from .theme import HELD_COLOUR
 
 PROFILE_HINT = (
@@ -127,6 +127,7 @@ class Explorer(QObject):
             return
         placement = Placement(self._canvas, setup.stack.grid, self._stack_layer().crs())
         options = self._panel.compare.options(setup.stack.grid)
+        work: Work
         if self.shows_transect and line:
             self._look_mark.clear()
             work = partial(self._analyst.transect, setup, *line, options)

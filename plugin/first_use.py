@@ -19,6 +19,7 @@ from qgis.PyQt.QtWidgets import QLabel, QPushButton, QVBoxLayout, QWidget
 
 from .forms import paragraph
 from .project_layers import add_hidden
+from .tasks import submit
 from .theme import icon
 
 DEMO_FILES = {"OUTPUT": "demo_stack.tif", "AMPLITUDE": "amplitude.tif", "TRUTH": "truth.gpkg"}
@@ -106,12 +107,12 @@ class Demo(QObject):
         if self._task is None:
             self._task = _DemoTask()
             self._task.executed.connect(self._load)
-            QgsApplication.taskManager().addTask(self._task)
+            submit(self._task)
 
     def stop(self) -> None:
         if self._task is not None:
             self._task.executed.disconnect(self._load)
-            self._task.cancel()
+            self._task.feedback.cancel()
             self._task = None
 
     def _load(self, succeeded: bool, results: dict[str, Any]) -> None:
@@ -138,4 +139,5 @@ def telling_look(truth: Any) -> tuple[int, int] | None:
         pairs.setdefault((feature["row"], feature["col"]), []).append(feature["height"])
     apart = [look for look, heights in pairs.items() if 14 < max(heights) - min(heights) < 20]
     centre = truth.extent().center()
-    return min(apart, key=lambda look: centre.distance(look[1], -look[0]), default=None)
+    apart.sort(key=lambda look: centre.distance(look[1], -look[0]))
+    return apart[0] if apart else None

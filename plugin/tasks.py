@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..processing_provider.algorithm import missing_package
@@ -37,6 +38,13 @@ class TaskMonitor(Monitor):
 Work = Callable[[TaskMonitor], Iterator[Any]]
 
 
+def submit(task: QgsTask) -> None:
+    """Start a task whose Python half must outlive the dock, which may be unloaded in mid-run."""
+    QgsApplication.taskManager().addTask(task)
+    # As its own owner, it lives until QGIS deletes it.
+    sip.transferto(task, task)
+
+
 class _Task(QgsTask):
     produced = pyqtSignal(object)
     told = pyqtSignal(str)
@@ -55,6 +63,7 @@ class _Task(QgsTask):
 
     def run(self) -> bool:
         try:
+            self.monitor.check()
             with one_blas_thread():
                 for result in self._work(self.monitor):
                     self.produced.emit(result)
@@ -101,13 +110,12 @@ class Runner(QObject):
             return
         self._task.monitor.is_superseded = True
         if self._task.key != key:
-            self._task.cancel()
+            self._task.monitor.is_stopped = True
 
     def stop(self) -> None:
         self._waiting = None
         if self._task is not None:
-            self._task.monitor.is_superseded = True
-            self._task.cancel()
+            self._task.monitor.is_superseded = self._task.monitor.is_stopped = True
 
     def _start_waiting(self) -> None:
         assert self._waiting
@@ -116,7 +124,7 @@ class Runner(QObject):
         self._task.told.connect(self._pass_news)
         self._task.taskCompleted.connect(self._end)
         self._task.taskTerminated.connect(self._end)
-        QgsApplication.taskManager().addTask(self._task)
+        submit(self._task)
 
     def _pass_result(self, result: object) -> None:
         if self._task is not None and not self._task.monitor.is_cancelled():

@@ -1,14 +1,16 @@
 """First use, missing packages, themes, closing and unloading."""
 
+import gc
 import subprocess
 import sys
 
 import pytest
 from dock_driver import Driver, Window, wait_for
 from helpers import ROOT
-from qgis.core import QgsProject
+from sartomo.plugin.tasks import TaskMonitor
+from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsMapTool
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QEvent, Qt
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QDockWidget
@@ -97,6 +99,15 @@ def test_closing_gives_the_map_back(dock, city):
     assert len(dock.plotted()) == 2
 
 
+def test_finished_tasks_are_freed(dock, city):
+    for look in city.doubles[:3]:
+        dock.click(*look)
+    QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    dock.wait()
+    gc.collect()
+    assert not [each for each in gc.get_objects() if isinstance(each, TaskMonitor)]
+
+
 def test_unloading_in_mid_run_leaves_nothing(provider, city, monkeypatch):
     errors = []
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: errors.append(error))
@@ -122,6 +133,7 @@ def test_unloading_in_mid_run_leaves_nothing(provider, city, monkeypatch):
     driver.click(*city.double, wait=False)
     assert traces(driver.window) != expected
     driver.unload()
+    gc.collect()
     assert traces(driver.window) == expected
     # Any slot that is still connected would now touch a deleted widget.
     centre = driver.canvas.center()

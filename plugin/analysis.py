@@ -69,12 +69,16 @@ class Curve(NamedTuple):
     has_scale: bool = True
 
 
+class Places(NamedTuple):
+    """Where a look's points lie in the geocoded layer. In a large layer they come late."""
+
+    points: list[Any]
+
+
 @dataclass(frozen=True)
 class Profile:
     main: Trace
     truth: np.ndarray
-    # Where the look's points lie in the geocoded layer.
-    places: list[Any]
     notes: tuple[str, ...]
     overlays: tuple[Trace, ...] = ()
     spectra: tuple[Curve, ...] = ()
@@ -90,6 +94,7 @@ class Transect:
     cols: np.ndarray
     distances: np.ndarray
     background: Curve
+    is_tomogram: bool
     scatterers: Table
     truth: Table
     notes: tuple[str, ...]
@@ -107,15 +112,16 @@ class Analyst:
 
     def profile(
         self, setup: Setup, look: Look, options: Options, monitor: TaskMonitor
-    ) -> Iterator[Profile]:
+    ) -> Iterator[Profile | Places]:
         """The main result first, and again with each comparison as that is ready."""
         main = self._trace(setup, look, monitor)
         rows, cols = np.array([look.row]), np.array([look.col])
         notes = _notes(setup, main.inversion)
         truth = _truth(options, rows, cols, monitor, notes)["height"]
-        places = options.geocoded.places(*look, monitor) if options.geocoded else []
-        profile = Profile(main, truth, places, tuple(notes))
+        profile = Profile(main, truth, tuple(notes))
         yield profile
+        if options.geocoded:
+            yield Places(options.geocoded.places(*look, monitor))
         resolved = replace(setup, settings=main.inversion.settings)
         shown = {resolved.key}
         comparisons: list[Spectrum | str] = [*options.spectra, *options.variants]
@@ -152,6 +158,7 @@ class Analyst:
                 background = _tomogram(setup, inversion, rows, cols, options.background, monitor)
             except SartomoError as error:
                 notes.append(f"{options.background.method} is left out. {error}")
+        is_tomogram = background is not None
         if background is None:
             beams = beam_pixels(stack, inversion, rows, cols, monitor.check)
             background = Curve("Beamforming", *beams)
@@ -160,7 +167,16 @@ class Analyst:
         scatterers = invert_pixels(stack, inversion, rows, cols, monitor.check)
         truth = _truth(options, rows, cols, monitor, notes)
         yield Transect(
-            setup, inversion, rows, cols, distances, background, scatterers, truth, tuple(notes)
+            setup,
+            inversion,
+            rows,
+            cols,
+            distances,
+            background,
+            is_tomogram,
+            scatterers,
+            truth,
+            tuple(notes),
         )
 
     def _trace(self, setup: Setup, look: Look, monitor: TaskMonitor) -> Trace:

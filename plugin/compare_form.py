@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from qgis.core import QgsFieldProxyModel, QgsMapLayerProxyModel, QgsProject
+from qgis.core import QgsMapLayerProxyModel, QgsProject
 from qgis.gui import QgsCheckableComboBox, QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QWidget
@@ -36,7 +36,6 @@ class CompareForm(QWidget):
         self.truth, self.truth_field = QgsMapLayerComboBox(), QgsFieldComboBox()
         self.truth.setFilters(QgsMapLayerProxyModel.Filter.VectorLayer)
         self.truth.setAllowEmptyLayer(True, "None")
-        self.truth_field.setFilters(QgsFieldProxyModel.Filter.Numeric)
         self.truth_field.setAllowEmptyFieldName(True)
         form = form_on(self)
         for label, box, tip in (

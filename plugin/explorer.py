@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..solvers.errors import SartomoError
 from ..stack.stack import open_stack
-from .analysis import Analyst, Look, Profile, Trace, Transect
+from .analysis import Analyst, Look, Places, Profile, Trace, Transect
 from .look_layers import LookLayer
 from .map_tools import ArrowKeys, LineTool, LookTool, Mark
 from .panel import Panel
@@ -64,6 +64,7 @@ class Explorer(QObject):
             (panel.pick.triggered, self.start_picking),
             (panel.cut.triggered, self.start_cutting),
             (panel.hold.triggered, self._hold),
+            (panel.view.restyled, self._redraw),
             (panel.view.clicked, self._click_transect),
             (panel.settings.changed, self.refresh),
             (panel.settings.stackChanged, self._change_stack),
@@ -133,6 +134,7 @@ class Explorer(QObject):
             work = partial(self._analyst.transect, setup, *line, options)
         elif look and placement.holds(look):
             if (geocoded := self._geocoded()) is not None:
+                self._look_mark.clear()
                 options = replace(options, geocoded=LookLayer(geocoded, setup.stack.grid))
             else:
                 self._look_mark.show(placement.outline(look), placement.crs)
@@ -220,8 +222,7 @@ class Explorer(QObject):
         self._panel.hold.setChecked(bool(self.held))
         shapes, crs = self._look_mark.shown
         self._held_mark.show(shapes if self.held else [], crs)
-        if self.result:
-            self._present(self.result)
+        self._redraw()
 
     def _change_stack(self, is_other_scene: bool) -> None:
         """Within a scene the look stays, to be compared before and after calibration."""
@@ -236,12 +237,17 @@ class Explorer(QObject):
         for mark in self._marks:
             mark.reproject()
 
-    def _show(self, result: Profile | Transect) -> None:
-        self._present(result)
-        if isinstance(result, Profile):
-            if (geocoded := self._geocoded()) is not None:
-                self._look_mark.show(result.places, geocoded.crs())
-            self.profileShown.emit()
+    def _show(self, result: Profile | Places | Transect) -> None:
+        if not isinstance(result, Places):
+            self._present(result)
+            if isinstance(result, Profile):
+                self.profileShown.emit()
+        elif (geocoded := self._geocoded()) is not None:
+            self._look_mark.show(result.points, geocoded.crs())
+
+    def _redraw(self) -> None:
+        if self.result:
+            self._present(self.result)
 
     def _present(self, result: Profile | Transect) -> None:
         self.result = result

@@ -29,7 +29,8 @@ def traces_of(profile: Profile, held: Sequence[Trace]) -> list[tuple[str, Trace]
 
 def height_text(height: float, deviation: float) -> str:
     digits = 1 if deviation >= 0.095 else 2
-    return f"{height:.{digits}f} ± {deviation:.{digits}f} m".replace("-", "−")
+    # Adding 0 turns −0 into 0.
+    return f"{round(height, digits) + 0:.{digits}f} ± {deviation:.{digits}f} m".replace("-", "−")
 
 
 class Plot:
@@ -48,6 +49,8 @@ class Plot:
             spine.set(color=theme.faint, visible=side in ("left", "bottom"))
         self._keys: list[tuple[Any, str]] = []
         self._title = ""
+        # The lowest and highest that were searched; the view may show fewer.
+        self.heights = (0.0, 1.0)
         # A profile's largest amplitude; 0 for other plots.
         self._largest = 0.0
 
@@ -66,7 +69,7 @@ class Plot:
             )
         )
         for index, (label, trace) in enumerate(traces):
-            self._trace(trace, label, index, largest)
+            self._trace(trace, label if len(traces) > 1 else "Selected", index, largest)
         for index, curve in enumerate(profile.spectra, len(traces)):
             scale = 1 if curve.has_scale else largest / np.nanmax(curve.amplitudes, initial=1e-30)
             (line,) = axes.plot(
@@ -79,7 +82,8 @@ class Plot:
             lines = axes.hlines(profile.truth, 0, 4 * largest, gid="truth", zorder=1.5, **style)
             self._keys.append((lines, "True height"))
         ends = [trace.explained.beam[0][[0, -1]] for _, trace in traces]
-        axes.set_ylim(np.min(ends), np.max(ends))
+        self.heights = np.min(ends), np.max(ends)
+        axes.set_ylim(self.heights)
         # Beside comparisons, the labels stand clear of every curve.
         self._labels(profile.main, largest if len(traces) > 1 else 0)
         self._scale_bar(profile.main, theme.faint)
@@ -186,6 +190,12 @@ class Plot:
             style = {"color": "#27b86d", "markeredgewidth": 1.5}
             (ticks,) = axes.plot(*places, "_", markersize=1.7 * size, gid="truth", **style)
             self._keys.append((ticks, "True height"))
+        self.heights = low, high
+        marked = np.concatenate([found["height"], truth["height"]])
+        # A volume may lie beyond its few scatterers, so a tomogram keeps all heights in view.
+        if len(found["height"]) and not transect.is_tomogram:
+            margin = transect.inversion.rayleigh
+            low, high = np.clip([marked.min() - margin, marked.max() + margin], low, high)
         axes.set(xlim=(left, right), ylim=(low, high))
 
     def message(self, text: str) -> None:

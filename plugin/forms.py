@@ -16,13 +16,14 @@ def form_on(widget: QWidget) -> QFormLayout:
     form.setContentsMargins(6, 6, 6, 6)
     form.setVerticalSpacing(4)
     form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
     return form
 
 
 def narrow(widget: Any) -> Any:
     """Let a box be narrower than its longest text."""
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    widget.setMinimumWidth(70)
+    widget.setMinimumWidth(6 * widget.fontMetrics().height())
     return widget
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsExpression,
     QgsFeatureRequest,
     QgsProject,
     QgsRectangle,
@@ -37,6 +36,12 @@ class LookLayer:
         self._source = QgsVectorLayerFeatureSource(layer)
         self._name, self._grid, self._field = layer.name(), grid, field
         self._has_looks, self._has_z = has_looks(layer), QgsWkbTypes.hasZ(layer.wkbType())
+        fields = layer.fields()
+        # A provider would compare a CSV file's numbers as text.
+        self._axes = [
+            f'"{name}"' if fields[fields.lookupField(name)].isNumeric() else f'to_real("{name}")'
+            for name in (("row", "col") if self._has_looks else ())
+        ]
         self._context = QgsProject.instance().transformContext()
         self._crs, own = crs_of(grid), layer.crs()
         self._is_in_radar_geometry = is_points(layer) and not grid.has_crs and own == self._crs
@@ -88,7 +93,7 @@ class LookLayer:
             return request.setDestinationCrs(self._crs, self._context)
         limits = [
             f"{name} >= {axis.min()} AND {name} <= {axis.max()}"
-            for name, axis in zip(map(QgsExpression.quotedColumnRef, ("row", "col")), (rows, cols))
+            for name, axis in zip(self._axes, (rows, cols))
         ]
         return request.setFilterExpression(" AND ".join(limits))
 

@@ -46,7 +46,7 @@ class Panel(QWidget):
         self.settings, self.compare = SettingsForm(), CompareForm()
         self.tabs = QTabWidget()
         for page, name in (
-            (self.tables, "Scatterers"),
+            (self.tables, "Result"),
             (self.settings, "Settings"),
             (self.compare, "Compare"),
         ):
@@ -92,10 +92,7 @@ class Panel(QWidget):
 
         self.pick = add(bar, icon("profile"), "Profile", "Click a look on the map.", True)
         self.cut = add(bar, icon("transect"), "Transect", "Draw a line on the map.", True)
-        for action in (self.pick, self.cut):
-            bar.widgetForAction(action).setToolButtonStyle(
-                Qt.ToolButtonStyle.ToolButtonTextBesideIcon
-            )
+        self._mode_buttons = [bar.widgetForAction(action) for action in (self.pick, self.cut)]
         bar.addSeparator()
         tip = "Keep this curve in the plot while you click other looks or change the settings."
         self.hold = add(bar, icon("hold"), "Hold", tip, True)
@@ -113,6 +110,15 @@ class Panel(QWidget):
         tip = "Open Invert with these settings, to find the scatterers of the whole stack."
         self.invert = add(bar, stock("/mActionStart.svg"), "Invert…", tip)
         return bar
+
+    def resizeEvent(self, event: Any) -> None:
+        """Words give way before any button would be hidden."""
+        super().resizeEvent(event)
+        styles, is_wide = Qt.ToolButtonStyle, self.width() >= 19 * self.fontMetrics().height()
+        for button in self._mode_buttons:
+            button.setToolButtonStyle(
+                styles.ToolButtonTextBesideIcon if is_wide else styles.ToolButtonIconOnly
+            )
 
     def set_busy(self, is_busy: bool) -> None:
         if is_busy:
@@ -163,6 +169,6 @@ class Panel(QWidget):
 
     def _method(self, inversion: Any) -> str:
         graph, motion = inversion.model.graph, inversion.settings.motion.model
-        used = f"{len(graph)} pairs" if graph else f"{len(inversion.model.images)} images"
+        used = f"{len(graph)}\xa0pairs" if graph else f"{len(inversion.model.images)}\xa0images"
         moving = "" if motion == "None" else f", {motion.lower()} motion"
         return f"{self.settings.stack.currentText()}: {label_of(inversion)}, {used}{moving}"

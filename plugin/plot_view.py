@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
-from qgis.PyQt.QtCore import QEvent, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QEvent, Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from .figures import Plot
@@ -28,9 +28,11 @@ def _canvas() -> Any:
 class PlotView(QWidget):
     # The horizontal position of a click.
     clicked = pyqtSignal(float)
+    restyled = pyqtSignal()
 
     def __init__(self) -> None:
         super().__init__()
+        self._restyle = QTimer(self, singleShot=True, timeout=self._follow_theme)
         self.canvas = _canvas()
         self.canvas.setMinimumSize(200, 200)
         self.canvas.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -57,7 +59,7 @@ class PlotView(QWidget):
         """A zoom stays from look to look, as long as it lies within the heights."""
         self._drawing = drawing
         drawing(self.plot)
-        self._whole = low, high = self.plot.axes.get_ylim()
+        low, high = self.plot.heights
         if self._zoom and low <= self._zoom[0] and self._zoom[1] <= high:
             self.plot.axes.set_ylim(self._zoom)
         self.plot.arrange()
@@ -77,10 +79,15 @@ class PlotView(QWidget):
 
     def changeEvent(self, event: Any) -> None:
         super().changeEvent(event)
-        restyled = event.type() in (QEvent.Type.PaletteChange, QEvent.Type.StyleChange)
-        if restyled and hasattr(self, "plot") and theme_of(self) != self.plot.theme:
+        if event.type() in (QEvent.Type.PaletteChange, QEvent.Type.StyleChange):
+            # Qt is still going through the widgets.
+            self._restyle.start()
+
+    def _follow_theme(self) -> None:
+        if theme_of(self) != self.plot.theme:
             self.plot = self._new_plot()
             self.draw(self._drawing)
+            self.restyled.emit()
 
     def _resized(self, event: Any) -> None:
         self.plot.arrange()
@@ -90,10 +97,11 @@ class PlotView(QWidget):
             factor, (low, high) = ZOOM_STEP**event.step, self.plot.axes.get_ylim()
             low, high = (event.ydata + (end - event.ydata) * factor for end in (low, high))
             if high - low > 0.1:
-                self._set_zoom((max(low, self._whole[0]), min(high, self._whole[1])))
+                lowest, highest = self.plot.heights
+                self._set_zoom((max(low, lowest), min(high, highest)))
 
     def _set_zoom(self, zoom: tuple[float, float]) -> None:
-        self._zoom = None if zoom == self._whole else zoom
+        self._zoom = None if zoom == self.plot.heights else zoom
         self.plot.axes.set_ylim(zoom)
         self.canvas.draw_idle()
 
@@ -101,7 +109,7 @@ class PlotView(QWidget):
         if event.inaxes and event.button == 1:
             self.clicked.emit(float(event.xdata))
         elif event.inaxes:
-            self._set_zoom(self._whole)
+            self._set_zoom(self.plot.heights)
 
     def _read_out(self, event: Any) -> None:
         is_over = event.name != "figure_leave_event" and event.inaxes and self.plot.axes.axison

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -23,23 +24,24 @@ from .analysis import Trace
 from .forms import paragraph
 from .theme import Theme
 
-# Each column's heading, format and tooltip.
+# Each column's heading, format and tooltip. In a narrow dock the last ones give way.
 COLUMNS = {
     "height": ("Height", ".2f", "Metres above the stack's reference surface"),
     "h_stdev": ("±", ".2f", "The height's standard deviation (m)"),
     "velocity": ("mm/yr", ".1f", "Velocity toward the sensor"),
     "seasonal": ("mm", ".1f", "Amplitude of the seasonal motion"),
     "thermal": ("mm/°C", ".2f", "Thermal motion"),
-    "amplitude": ("Ampl.", ".3g", "Amplitude, in the units of the images"),
     "snr_db": ("SNR", ".1f", "Signal-to-noise ratio in one image (dB)"),
+    "amplitude": ("Ampl.", ".3g", "Amplitude, in the units of the images"),
     "coherence": ("Coh.", ".2f", "Coherence: 1 if the scatterers explain the look perfectly"),
 }
+KEY_WIDTH, PADDING = 18, 12  # screen pixels
 
 
 class ResultTables(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.scatterers, self.scores = _table(), _table()
+        self.scatterers, self.scores = _Table(), _Table()
         self._caption = paragraph()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 6, 6, 6)
@@ -66,9 +68,7 @@ class ResultTables(QWidget):
                 )
                 owners.append(owner)
         keys = [(theme.colour(index), label) for index, (label, _) in enumerate(traces)]
-        _fill(
-            self.scatterers, [COLUMNS[name][0] for name in names], rows, [keys[n] for n in owners]
-        )
+        self.scatterers.fill([COLUMNS[name][0] for name in names], rows, [keys[n] for n in owners])
         for column, name in enumerate(names, 1):
             self.scatterers.horizontalHeaderItem(column).setToolTip(COLUMNS[name][2])
         self._show_scores([trace for _, trace in traces], keys)
@@ -80,7 +80,7 @@ class ResultTables(QWidget):
         self._caption.setText(f"Lowest score wins ({name}):")
         scores = [trace.explained.scores for trace in traces]
         headings = ["None", "One", "Two", "Three"][: max(map(len, scores))]
-        _fill(self.scores, headings, [[_text(n, ".2f") for n in each] for each in scores], keys)
+        self.scores.fill(headings, [[_text(n, ".2f") for n in each] for each in scores], keys)
         for row, each in enumerate(scores):
             winner = self.scores.item(row, 1 + int(each.argmin()))
             font, tint = winner.font(), QColor(keys[row][0])
@@ -91,43 +91,63 @@ class ResultTables(QWidget):
 
 
 def _text(value: float, form: str) -> str:
-    return format(value, form).replace("-", "−") if np.isfinite(value) else "–"
+    if not np.isfinite(value):
+        return "–"
+    text = format(value, ".0f" if 999 < abs(value) < 1e7 else form)
+    return text.replace("-", "−" if float(text) else "")
 
 
-def _table() -> QTableWidget:
-    table = QTableWidget()
-    table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-    table.setShowGrid(False)
-    table.verticalHeader().hide()
-    table.verticalHeader().setMinimumSectionSize(1)
-    table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 5)
-    table.horizontalHeader().setHighlightSections(False)
-    table.horizontalHeader().setMinimumSectionSize(1)
-    table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-    return table
+class _Table(QTableWidget):
+    """As high as its rows. It hides columns rather than cutting a number short."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setShowGrid(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideNone)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.verticalHeader().hide()
+        for header in (self.verticalHeader(), self.horizontalHeader()):
+            header.setMinimumSectionSize(1)
+            header.setHighlightSections(False)
+            header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
+        self._widths = np.zeros(0)
 
-def _fill(
-    table: Any, headings: list[str], rows: list[list[str]], keys: Sequence[tuple[str, str]]
-) -> None:
-    """Each row starts with its key: a colour, and a label as the tooltip."""
-    table.clearContents()
-    table.setRowCount(len(rows))
-    table.setColumnCount(len(headings) + 1)
-    table.setHorizontalHeaderLabels(["", *headings])
-    for row, (texts, (colour, label)) in enumerate(zip(rows, keys)):
-        swatch = QPixmap(9, 9)
-        swatch.fill(QColor(colour))
-        items = [QTableWidgetItem(QIcon(swatch), ""), *map(QTableWidgetItem, texts)]
-        for column, item in enumerate(items):
-            item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-            item.setToolTip(label)
-            table.setItem(row, column, item)
-    header = table.horizontalHeader()
-    header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-    header.setSectionResizeMode(0, QHeaderView.ResizeMode.Fixed)
-    header.resizeSection(0, 18)
-    body = table.verticalHeader().length()
-    table.setFixedHeight(header.sizeHint().height() + body + 2 * table.frameWidth())
-    table.setVisible(bool(rows))
+    def fill(
+        self, headings: list[str], rows: list[list[str]], keys: Sequence[tuple[str, str]]
+    ) -> None:
+        """Each row starts with its key: a colour, and a label as the tooltip."""
+        self.clearContents()
+        self.setRowCount(len(rows))
+        self.setColumnCount(len(headings) + 1)
+        self.setHorizontalHeaderLabels(["", *headings])
+        for row, (texts, (colour, label)) in enumerate(zip(rows, keys)):
+            swatch = QPixmap(9, 9)
+            swatch.fill(QColor(colour))
+            items = [QTableWidgetItem(QIcon(swatch), ""), *map(QTableWidgetItem, texts)]
+            for column, item in enumerate(items):
+                item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+                item.setToolTip(label)
+                self.setItem(row, column, item)
+        width_of = self.fontMetrics().horizontalAdvance
+        columns = zip_longest(headings, *rows, fillvalue="")
+        self._widths = np.array([max(map(width_of, texts)) + PADDING for texts in columns])
+        heading, body = self.horizontalHeader().sizeHint().height(), self.verticalHeader().length()
+        self.setFixedHeight(heading + body + 2 * self.frameWidth())
+        self.setVisible(bool(rows))
+        self._fit_columns()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        room = self.viewport().width() - KEY_WIDTH
+        count = max(np.count_nonzero(self._widths.cumsum() <= room), 1)
+        spare = (room - self._widths[:count].sum()) // count
+        self.setColumnWidth(0, KEY_WIDTH)
+        for column, width in enumerate(self._widths, 1):
+            self.setColumnHidden(column, column > count)
+            self.setColumnWidth(column, int(width + spare))

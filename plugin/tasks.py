@@ -11,8 +11,8 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..processing_provider.algorithm import missing_package
+from ..solvers.blas import one_blas_thread
 from ..solvers.errors import Cancelled, SartomoError
-from ..stack.blas import one_blas_thread
 from ..stack.monitor import Monitor
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QIcon, QPalette
+from qgis.PyQt.QtWidgets import QLabel
 
 ICONS = Path(__file__).parents[1] / "icons"
 MAP_COLOUR = "#ff8a1f"
@@ -47,10 +49,12 @@ DARK = Theme(
 
 
 def theme_of(widget: Any) -> Theme:
-    """By the colour of the text, since a theme's style sheet may leave the palette's window."""
-    widget.ensurePolished()
-    is_dark = widget.palette().color(QPalette.ColorRole.WindowText).lightness() > 127
-    return DARK if is_dark else LIGHT
+    """By the colour of a label's text, which a theme sets in the palette or in its style sheet."""
+    probe = QLabel(widget)
+    probe.ensurePolished()
+    lightness = probe.palette().color(QPalette.ColorRole.WindowText).lightness()
+    sip.delete(probe)
+    return DARK if lightness > 127 else LIGHT
 
 
 def icon(name: str) -> QIcon:

@@ -216,7 +216,7 @@ def test_settings_that_do_not_fit_say_why(dock, city):
     dock.set(DATA_MODEL="Multi-master")
     assert "needs pairs" in dock.notes
     dock.choose(dock.panel.settings.graph, dock.add(city.graph))
-    assert "multi-master, 15 pairs" in dock.panel.detail.text()
+    assert "multi-master, 15\xa0pairs" in dock.panel.detail.text()
     dock.set(HEIGHT_MIN=50)
     assert "is empty" in dock.notes
 
@@ -238,6 +238,20 @@ def test_interferogram_stacks(dock, city, heights_in, tmp_path, has_hub):
     dock.drag((0.5, -12.5), (35.5, -12.5))
     found = read_columns(points)
     assert dock.plotted() == pytest.approx(np.sort(found["height"][found["row"] == 12]), abs=0.05)
+
+
+def test_a_real_stack_whose_kz_varies(empty_dock, run, shared_data, heights_in, tmp_path):
+    imported = run("importstack", INPUT=shared_data / "tartu" / "snap", OUTPUT=tmp_path / "s.tif")
+    stack = run("calibrate", STACK=imported["OUTPUT"], OUTPUT=tmp_path / "c.tif")["OUTPUT"]
+    assert "kz" in open_stack(stack).fields
+    area = {"EXTENT": "600,640,-300,-270", "CRITERION": "BIC"}
+    points = run("invert", STACK=stack, OUTPUT=tmp_path / "points.gpkg", **area)["OUTPUT"]
+    empty_dock.add(points)
+    found = read_columns(points)
+    for index in np.argsort(-found["coherence"])[:60:10]:
+        look = found["row"][index], found["col"][index]
+        empty_dock.click(*look)
+        assert empty_dock.plotted() == heights_in(points, look)
 
 
 def test_another_scene_drops_what_belonged_to_the_last(dock, city, tmp_path):

@@ -72,6 +72,17 @@ def test_truth_by_look_and_by_place(dock, city, heights_in):
     assert true_heights(dock) == [7.5]
 
 
+def test_truth_from_a_table_of_text(dock, tmp_path):
+    path = tmp_path / "truth.csv"
+    path.write_text("ROW,Col,z\n9,10,4.5\n9,10,\n10,9,7\n,,1\n9,10,-2\n")
+    dock.choose(dock.panel.compare.truth, dock.add(path))
+    dock.click(9, 10)
+    assert "Choose its height field" in dock.notes
+    dock.panel.compare.truth_field.setField("z")
+    dock.click(9, 10)
+    assert true_heights(dock) == [-2, 4.5]
+
+
 def test_tomograms_are_those_of_the_algorithm(dock, city, run, tmp_path):
     made = run(
         "tomogram",

@@ -7,13 +7,14 @@ import sys
 import pytest
 from dock_driver import Driver, Window, wait_for
 from helpers import ROOT
-from sartomo.plugin.tasks import TaskMonitor
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsMapTool
-from qgis.PyQt.QtCore import QEvent, Qt
-from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt
+from qgis.PyQt.QtGui import QColor, QWheelEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QDockWidget
+
+from sartomo.plugin.tasks import TaskMonitor
 
 
 def test_the_demo_takes_one_click(empty_dock):
@@ -76,9 +77,22 @@ def test_the_plot_follows_the_theme(dock, city):
 
     assert paper() > 240
     dock.window.setStyleSheet("QWidget { color: #aaa; background-color: #323232 }")
-    dock.wait()
-    assert paper() < 60
+    wait_for(lambda: paper() < 60, seconds=30)
     assert len(dock.plotted()) == 2
+
+
+def test_the_wheel_zooms_until_a_right_click(dock, city):
+    dock.click(*city.double)
+    view = dock.panel.view
+    place, plain = QPointF(view.canvas.rect().center()), Qt.KeyboardModifier.NoModifier
+    turn = QPoint(), QPoint(0, 240), Qt.MouseButton.NoButton, plain, Qt.ScrollPhase.NoScrollPhase
+    QgsApplication.sendEvent(view.canvas, QWheelEvent(place, place, *turn, False))
+    low, high = view.plot.axes.get_ylim()
+    assert -20 < low < high < 40
+    dock.click(*city.doubles[0])
+    assert view.plot.axes.get_ylim() == (low, high)
+    QTest.mouseClick(view.canvas, Qt.MouseButton.RightButton)
+    assert view.plot.axes.get_ylim() == (-20, 40)
 
 
 def test_the_dock_can_be_narrow(dock, city):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..solvers.acquisitions import Acquisitions
+from ..solvers.blas import one_blas_thread
 from ..solvers.errors import SartomoError
 from ..solvers.graph import Graph
 from ..solvers.inversion import Inversion
 from ..solvers.prediction import Geometry, detection_curve, geometry
 from ..solvers.settings import Settings
-from ..stack.blas import one_blas_thread
 from ..stack.header import Header
 from ..stack.monitor import Monitor
 from .report import Report, new_figure

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .acquisitions import Acquisitions
+from .blas import product
 from .errors import SartomoError
 from .graph import Graph
 from .motion import Axis, Motion
@@ -89,7 +90,7 @@ class PhaseModel:
         best = np.empty(len(arcs), dtype=int)
         batch = max(1, 500_000 // len(nodes))
         for start in range(0, len(arcs), batch):
-            match = arcs[start : start + batch] @ steering
+            match = product(arcs[start : start + batch], steering)
             best[start : start + batch] = (match.real if self.paired else abs(match)).argmax(axis=1)
         parameters = nodes[best]
         for _ in range(2):

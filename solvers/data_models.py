@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .blas import product
 from .graph import Graph
 from .phasors import unit
 from .small_systems import leading_factor, power
@@ -86,7 +87,7 @@ class DataModel:
 
     def beam(self, matched: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """|γ|² of one scatterer, (looks, grid). `matched` holds each grid point's inputs."""
-        return power(inputs.T.conj() @ matched) / len(inputs) ** 2
+        return power(product(inputs.T.conj(), matched)) / len(inputs) ** 2
 
 
 class FakeSingleMaster(DataModel):
@@ -143,14 +144,13 @@ class MultiMaster(DataModel):
         return result
 
     def back_project(self, residuals: np.ndarray, signal: np.ndarray) -> np.ndarray:
-        parts = [
-            residuals.conj() * signal[self.secondary],
-            residuals * signal[self.reference],
-        ]
+        sides = [residuals.conj() * signal[self.secondary], residuals * signal[self.reference]]
+        parts = np.concatenate(sides, axis=-2)
         if isinstance(self.reference, slice):
-            return np.concatenate(parts, axis=-2)
+            return parts
         incidence = np.eye(len(self.images), dtype=signal.dtype)
-        return incidence[:, self.reference] @ parts[0] + incidence[:, self.secondary] @ parts[1]
+        incidence = incidence[np.concatenate([self.reference, self.secondary])]
+        return product(parts.swapaxes(-1, -2), incidence).swapaxes(-1, -2)
 
     def noise_gain(self, signal: np.ndarray) -> np.ndarray:
         strength = power(signal)
@@ -178,7 +178,7 @@ class MultiMaster(DataModel):
 
     def beam(self, matched: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """The paper's closed form. Where it is negative, the best amplitude is 0."""
-        return (inputs.T.conj() @ matched).real / len(inputs)
+        return product(inputs.T.conj(), matched).real / len(inputs)
 
 
 class PairLikelihood(MultiMaster):

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .blas import product
+
 # The RMS phase error (rad) at the ends of the height range, for each way in which kz varies.
 PHASE_ERROR = 0.04
 
@@ -30,7 +32,7 @@ class KzGroups:
 
     def __call__(self, kz: np.ndarray, looks: int) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
         """Each group and its looks, for kz (images, looks), or (images, 1) for all alike."""
-        steps = np.rint(self._duals @ (kz - self._kz[:, None])).astype(np.int64)
+        steps = np.rint(product(self._duals, kz - self._kz[:, None])).astype(np.int64)
         labels = np.broadcast_to(self._hash @ steps, looks)
         order = np.argsort(labels, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):

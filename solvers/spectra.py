@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .acquisitions import MIN_ACQUISITIONS
+from .blas import product
 from .errors import SartomoError
 from .phasors import phasors
 
@@ -61,15 +62,20 @@ class Spectrum:
             steering = steering * (has_image | ~usable)[:, :, None]
         power = total / images / looks
         if self.method == "Beamforming":
-            profiles = power * _inner(steering, covariance @ steering).clip(0) / images**2
+            profiles = power * _inner(steering, _steered(covariance, steering)).clip(0) / images**2
         elif self.method == "Capon":
             covariance += np.float32(self.loading) * np.eye(samples.shape[1], dtype=np.float32)
-            profiles = power / _inner(steering, np.linalg.inv(covariance) @ steering)
+            profiles = power / _inner(steering, _steered(np.linalg.inv(covariance), steering))
         else:
-            signal = _adjoint(_strongest(covariance, self.layers)) @ steering
+            signal = _steered(_adjoint(_strongest(covariance, self.layers)), steering)
             profiles = 1 / np.maximum(1 - _inner(signal, signal) / images, FLOOR)
             usable &= images > self.layers
         return np.where(usable, profiles, np.nan).astype(np.float32)
+
+
+def _steered(matrices: np.ndarray, steering: np.ndarray) -> np.ndarray:
+    """One large product, where all pixels share their steering."""
+    return product(matrices, steering[0] if len(steering) == 1 else steering)
 
 
 def _complete(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

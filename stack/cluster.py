@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any, Callable, NamedTuple
 
 from .. import __version__
+from ..solvers.blas import one_blas_thread
 from ..solvers.errors import Cancelled, SartomoError
 from ..solvers.graph import Graph
 from ..solvers.inversion import Inversion
 from ..solvers.selection import Criterion
 from ..solvers.settings import Settings
-from .blas import one_blas_thread
 from .inverting import Tile, TileResult, inversion_for, invert_tile
 from .monitor import Monitor
 from .stack import Stack, open_stack

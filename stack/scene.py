@@ -14,11 +14,11 @@ from typing import Callable
 import numpy as np
 
 from .. import __version__
+from ..solvers.blas import one_blas_thread
 from ..solvers.cache import digest
 from ..solvers.errors import SartomoError
 from ..solvers.inversion import Inversion
 from ..solvers.settings import FALSE_ALARM_RATE
-from .blas import one_blas_thread
 from .cluster import connect, on_cluster
 from .grid import Window
 from .inverting import Tile, TileResult, invert_tile, plan_tiles

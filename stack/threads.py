@@ -9,8 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Callable, TypeVar
 
+from ..solvers.blas import one_blas_thread
 from ..solvers.errors import Cancelled
-from .blas import one_blas_thread
 from .monitor import Monitor
 
 Item = TypeVar("Item")
@@ -24,6 +24,19 @@ def on_threads(
     monitor: Monitor,
 ) -> Generator[Result, None, None]:
     """`work(item, check)` for each item. Only a few results wait in memory at any time."""
+    with one_blas_thread():
+        if threads == 1:
+            yield from (work(item, monitor.check) for item in items)
+        else:
+            yield from _pooled(work, items, threads, monitor)
+
+
+def _pooled(
+    work: Callable[[Item, Callable[[], None]], Result],
+    items: Iterable[Item],
+    threads: int,
+    monitor: Monitor,
+) -> Generator[Result, None, None]:
     stopped = threading.Event()
 
     def check() -> None:
@@ -33,7 +46,7 @@ def on_threads(
 
     waiting = iter(items)
     running: deque[Future[Result]] = deque()
-    with one_blas_thread(), ThreadPoolExecutor(threads, "sartomo") as pool:
+    with ThreadPoolExecutor(threads, "sartomo") as pool:
         try:
             running.extend(pool.submit(work, item, check) for item in islice(waiting, threads + 1))
             while running:

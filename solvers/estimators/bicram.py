@@ -15,6 +15,7 @@ import numpy as np
 
 from ..admm import PATH, RELAXATION, Factored, shrinkage
 from ..batch import Batch
+from ..blas import product
 from ..small_systems import energy, power
 from .base import Check, ProfileEstimator
 
@@ -30,12 +31,13 @@ class HalfStep:
     def __init__(self, matrix: Factored, observed: np.ndarray, start: np.ndarray) -> None:
         self._matrix, self._observed = matrix, observed
         self._tall = matrix.left * matrix.values
-        self._outer = self._tall.conj()[:, :, None] * self._tall[:, None]
+        outer = self._tall.conj()[:, :, None] * self._tall[:, None]
+        self._outer = outer.reshape(len(outer), -1)
         self._split = np.stack([start, start])
         self._multiplier = np.zeros_like(self._split)
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        return self._tall @ (self._matrix.right @ x)
+        return product(self._tall, product(self._matrix.right, x))
 
     def __call__(
         self, scale: np.ndarray, other: np.ndarray, weight: np.ndarray, steps: int = INNER_STEPS
@@ -46,18 +48,18 @@ class HalfStep:
         penalty = np.maximum(energy(scale), 1)
         loading = COUPLING + penalty
         # By the matrix inversion lemma, x = v + Vᴴ·(G + loading)⁻¹·(c − G·V·v).
-        normal = np.tensordot(power(scale).T, self._outer, axes=1)
+        normal = product(power(scale).T, self._outer).reshape(len(penalty), len(matrix.values), -1)
         normal += loading[:, None, None] * np.eye(len(matrix.values), dtype=loading.dtype)
         inverse = np.ascontiguousarray(np.linalg.inv(normal).transpose(1, 2, 0))
-        target = self._tall.conj().T @ (scale.conj() * self._observed)
+        target = product(self._tall.conj().T, scale.conj() * self._observed)
         pulled, share, threshold = other * (COUPLING / loading), penalty / loading, weight / penalty
         z, u = self._split, self._multiplier / penalty
         pushed = beta * other
         for _ in range(steps):
             x = (z[0] - u[0]) * share + pulled
-            reduced = matrix.right @ x
+            reduced = product(matrix.right, x)
             solved = (inverse * (target + loading * reduced)).sum(axis=1)
-            x += matrix.right_adjoint @ (solved - reduced)
+            x += product(matrix.right_adjoint, solved - reduced)
             u += (1 - beta) * z
             u[0] += beta * x
             u[1] += pushed

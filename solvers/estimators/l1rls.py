@@ -10,6 +10,7 @@ import numpy as np
 
 from ..admm import PATH, Acceleration, Factored, shrinkage
 from ..batch import Batch
+from ..blas import product
 from ..small_systems import energy
 from .base import Check, ProfileEstimator
 
@@ -46,7 +47,7 @@ def lasso(
     """
     real = observed.real.dtype
     looks = np.arange(observed.shape[1])
-    target = matrix.values[:, None] * (matrix.left.conj().T @ observed)
+    target = matrix.values[:, None] * product(matrix.left.conj().T, observed)
     squares = matrix.values[:, None] ** 2
     # All columns have one norm, so the diagonal preconditioner ‖column‖² is one number.
     penalty = np.full(len(looks), len(observed) if acceleration.precondition else 1, real)
@@ -57,9 +58,8 @@ def lasso(
     for done in range(stride, iterations + stride, stride):
         for _ in range(stride):
             previous, x = z, z - u
-            x += matrix.right_adjoint @ (
-                (target - squares * (matrix.right @ x)) / (squares + penalty)
-            )
+            reduced = (target - squares * product(matrix.right, x)) / (squares + penalty)
+            x += product(matrix.right_adjoint, reduced)
             u = u + beta * x + (1 - beta) * z
             z = u * shrinkage(np.abs(u), weight / penalty)
             u -= z
@@ -86,7 +86,7 @@ class L1RLS(ProfileEstimator):
         return Factored(self.grid.steering)
 
     def profiles(self, batch: Batch, check: Check) -> Iterator[np.ndarray]:
-        vanishing = np.abs(self.grid.steering.conj().T @ batch.observed).max(axis=0) + 1e-6
+        vanishing = np.abs(product(batch.observed.T.conj(), self.grid.steering)).max(axis=1) + 1e-6
         state = None
         for share in PATH:
             check()

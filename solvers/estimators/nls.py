@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..batch import Batch, Fit
+from ..blas import product
 from ..phasors import phasors
 from ..search_grid import SearchGrid, blocks
 from ..small_systems import power
@@ -149,7 +150,7 @@ class NLS(Estimator):
             origin[:, 1:] = fit.parameters[:1, 1:]
             pull *= batch.steering(-origin)[0]
         found = [
-            _strongest(grid, power(pull[:, part].T.conj() @ grid.steering))
+            _strongest(grid, power(product(pull[:, part].T.conj(), grid.steering)))
             for part in blocks(len(batch), grid.size)
         ]
         starts = []

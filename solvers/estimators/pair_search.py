@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..blas import product
 from ..data_models import DataModel
 from ..phasors import phasors
 from ..small_systems import diagonal, gram
@@ -16,7 +17,9 @@ from ..starts import RIDGE
 # The bound is much looser for close pairs, so close and far pairs each give a start. Close is
 # within this RMS phase (rad).
 CLOSE = 1.0
-PAIRS_AT_ONCE = 512
+
+
+PAIRS_AT_ONCE = 2048
 LOOKS_AT_ONCE = 128
 # Past this many rows, finding their span takes longer than it saves.
 MAX_COMPRESSED_ROWS = 1000
@@ -56,22 +59,22 @@ class PairSearch:
 
     def _compress(self) -> None:
         """A short height range spans far fewer dimensions than there are observations."""
-        values, vectors = np.linalg.eigh(sum((c @ c.T).astype(float) for c in self._columns))
+        values, vectors = np.linalg.eigh(sum(product(c, c.T).astype(float) for c in self._columns))
         span = vectors[:, values > 1e-6 * values[-1]].astype(np.float32)
-        self._span, self._columns = span, [span.T @ columns for columns in self._columns]
+        self._span, self._columns = span, [product(span.T, columns) for columns in self._columns]
 
     def __call__(self, observed: np.ndarray) -> np.ndarray:
         """The best close and the best far pair, (starts, 2, looks)."""
         lifted = self._model.lift(observed)
         data = np.concatenate([lifted.real, lifted.imag]).T
-        data = np.ascontiguousarray(data) if self._span is None else data @ self._span
+        data = np.ascontiguousarray(data) if self._span is None else product(data, self._span)
         best = np.empty((len(self._bands), len(data)), dtype=int)
         scores = np.empty((min(LOOKS_AT_ONCE, len(data)), self._pairs.shape[1]), dtype=np.float32)
         for start in range(0, len(data), LOOKS_AT_ONCE):
             block = data[start : start + LOOKS_AT_ONCE]
             score = scores[: len(block)]
             for part, columns in zip(self._chunks, self._columns):
-                projection = (block @ columns).reshape(len(block), 4, -1)
+                projection = product(block, columns).reshape(len(block), 4, -1)
                 np.einsum("bcp,bcp->bp", projection, projection, out=score[:, part])
             for index, band in enumerate(self._bands):
                 best[index, start : start + len(block)] = band.start + score[:, band].argmax(axis=1)

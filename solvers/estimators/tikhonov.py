@@ -9,6 +9,7 @@ import numpy as np
 
 from ..admm import Factored
 from ..batch import Batch
+from ..blas import product
 from .base import Check, ProfileEstimator
 
 # Shares of the largest eigenvalue of AᴴA.
@@ -24,7 +25,7 @@ class Tikhonov(ProfileEstimator):
 
     def profiles(self, batch: Batch, check: Check) -> Iterator[np.ndarray]:
         matrix = self._matrix
-        projected = batch.observed.T @ matrix.left.conj()
+        projected = product(batch.observed.T, matrix.left.conj())
         for share in PATH:
             gain = matrix.values / (matrix.values**2 + share * matrix.values[0] ** 2)
-            yield np.abs((projected * gain) @ matrix.right.conj())
+            yield np.abs(product(projected * gain, matrix.right.conj()))

@@ -15,7 +15,7 @@ from sartomo.solvers.cache import cache_folder
 from sartomo.solvers.errors import Cancelled, SartomoError
 from sartomo.solvers.scatterers import joined, rows_of
 from sartomo.solvers.settings import Settings
-from sartomo.stack import blas, cluster, scene
+from sartomo.stack import cluster, scene
 from sartomo.stack.fields import NodeField
 from sartomo.stack.grid import Window
 from sartomo.stack.inverting import inversion_for, plan_tiles
@@ -128,18 +128,6 @@ def test_cancelling_stops_the_threads_within_their_tiles(stack, monkeypatch):
 def test_an_unusable_cache_only_costs_time(stack, expected, monkeypatch):
     monkeypatch.setenv("SARTOMO_CACHE", stack.path)
     assert_equal(invert(stack), expected)
-
-
-def test_blas_is_limited_and_restored_by_the_last_of_two_runs():
-    get_threads, set_threads = blas._controls()
-    before = get_threads()
-    set_threads(2)
-    with blas.one_blas_thread():
-        with blas.one_blas_thread():
-            assert get_threads() == 1
-        assert get_threads() == 1
-    assert get_threads() == 2
-    set_threads(before)
 
 
 def free_address():

@@ -29,7 +29,7 @@ def inversion(data_model, graph=PAIRS, images=TWIN, kz_samples=None, **settings)
 
 
 def looks(heights, snr_db, rng, images=TWIN, amplitudes=1.0, millimetres=0.0):
-    """(images, looks) for heights (scatterers, looks); `millimetres` is motion toward the sensor."""
+    """(images, looks) for heights (scatterers, looks), moved `millimetres` toward the sensor."""
     heights = np.asarray(heights, dtype=float)
     gamma = amplitudes * np.exp(2j * np.pi * rng.random(heights.shape))
     phase = images.kz[:, None, None] * heights + 4 * np.pi * millimetres / 1000 / images.wavelength

@@ -190,7 +190,7 @@ class Invert(Algorithm):
 
 def _summary(inversion: Inversion) -> str:
     settings, graph = inversion.settings, inversion.model.graph
-    used = f"{len(graph)} pairs" if graph else f"{len(inversion.model.images)} images"
+    used = f"{len(graph)} pairs" if graph else f"{len(inversion.model.images)} bands"
     return (
         f"{settings.method}, data model {settings.data_model}, on {used}. Heights from "
         f"{settings.height_min:g} to {settings.height_max:g} m in steps of "

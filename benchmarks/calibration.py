@@ -1,16 +1,8 @@
-"""The figures of docs/calibration.md, through the Processing algorithms.
-
-Without arguments it measures accuracy. With `--scale SIDE ...` it measures time and memory on
-simulated cities of SIDE × SIDE pixels.
-"""
+"""The figures of docs/calibration.md, through the Processing algorithms."""
 
 from __future__ import annotations
 
-import argparse
-import os
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -125,35 +117,8 @@ def selection_table(folder: Path) -> None:
         )
 
 
-def scale_table(folder: Path, sides: list[int]) -> None:
-    """Each run is a whole qgis_process. Memory is in kilobytes, as Linux reports it."""
-    script = Path(__file__).resolve().parents[1] / "scripts" / "qgis_process.sh"
-    print("| Side | Algorithm | Seconds | CPU seconds | Peak MB |")
-    for side in sides:
-        steps = {
-            "simulatestack": f"ROWS={side} COLS={side} ATMOSPHERE=1.5 SIDE_LOBES=true OUTPUT=a.tif",
-            "calibrate": "STACK=a.tif OUTPUT=b.tif",
-            "selectlooks": "STACK=b.tif OUTPUT=looks.gpkg",
-        }
-        for name, parameters in steps.items():
-            command = ["bash", str(script), "run", f"sartomo:{name}", "--", *parameters.split()]
-            start = time.perf_counter()
-            process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                raise RuntimeError(f"{name} failed")
-            seconds = f"{time.perf_counter() - start:.0f} | {usage.ru_utime + usage.ru_stime:.0f}"
-            print(f"| {side} | {name} | {seconds} | {usage.ru_maxrss / 1024:.0f} |", flush=True)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=int, nargs="+", metavar="SIDE")
-    sides = parser.parse_args().scale
     with tempfile.TemporaryDirectory() as folder:
-        if sides:
-            scale_table(Path(folder), sides)
-            return
         application = QgsApplication([], False)
         application.initQgis()
         plugin = sartomo.classFactory(None)

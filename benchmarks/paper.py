@@ -5,7 +5,6 @@ Writes build/paper/report.html, and renews the tables of docs/paper.md and their
 
 from __future__ import annotations
 
-import re
 import time
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from qgis.core import QgsApplication
 import sartomo
 from sartomo.benchmarks import paper_figures as figures
 from sartomo.benchmarks import paper_twin as twin
+from sartomo.benchmarks.pages import ROOT, markdown, renew
 from sartomo.benchmarks.paper_admm import convergence
 from sartomo.benchmarks.paper_runs import CASES, GATE, HEIGHTS, Experiment, columns_of
 from sartomo.benchmarks.paper_tables import tables
@@ -22,7 +22,6 @@ from sartomo.processing_provider.report import Report
 from sartomo.solvers.graph import Graph
 from sartomo.stack.stack import open_stack
 
-ROOT = Path(__file__).resolve().parents[1]
 REPEATS = 25
 CAPTIONS = {
     "profiles": "The six layover looks. Stems: before model selection. Circles: after it. "
@@ -32,19 +31,6 @@ CAPTIONS = {
     "facade": "Single scatterers against the facade's height. The gate drops those on the roof.",
     "convergence": "Convergence of L1RLS on look #6.",
 }
-
-
-def markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
-
-
-def with_table(page: str, name: str, table: str) -> str:
-    """The page with a new table between `<!-- name -->` and `<!-- end -->`."""
-    pattern = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
-    page, count = re.subn(pattern, lambda old: f"{old[1]}\n{table}\n{old[2]}", page, flags=re.S)
-    if count != 1:
-        raise ValueError(f"docs/paper.md has {count} places for the table '{name}'. Give it one.")
-    return page
 
 
 def repeat_experiment(folder: Path, docs: Path, repeats: int = REPEATS) -> None:
@@ -67,11 +53,10 @@ def repeat_experiment(folder: Path, docs: Path, repeats: int = REPEATS) -> None:
         "findings, not the digits. The paper's numbers are in brackets."
     )
     report.paragraph(f"The gate of Level 2 is ±{GATE:.2f} m. docs/paper.md describes the twin.")
-    page = (docs / "paper.md").read_text(encoding="utf-8")
     for name, table in tables(experiment.building, outcomes, admm).items():
         report.heading(table.title)
         report.table(table.header, table.rows)
-        page = with_table(page, name, markdown(table.header, table.rows))
+        renew(docs / "paper.md", name, markdown(table.header, table.rows))
     report.heading("Figures")
     for name, figure in {
         "profiles": figures.profiles(looks, graph),
@@ -84,7 +69,6 @@ def repeat_experiment(folder: Path, docs: Path, repeats: int = REPEATS) -> None:
         report.figure(figure, CAPTIONS[name])
         figure.savefig(docs / "images" / f"paper-{name}.png", dpi=85)
     report.save(folder / "report.html")
-    (docs / "paper.md").write_text(page, encoding="utf-8")
 
 
 def main() -> None:

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from helpers import ROOT
 
 from sartomo.benchmarks import paper_twin as twin
-from sartomo.benchmarks.paper import with_table
+from sartomo.benchmarks.pages import renew
 from sartomo.benchmarks.paper_runs import CASES, GATE, Experiment
 from sartomo.benchmarks.paper_tables import TRUE_LAYOVER, is_separated
 
@@ -34,12 +33,12 @@ def test_a_case_runs_through_the_algorithms(provider, tmp_path):
     assert shift == pytest.approx(swelling * (dphase @ dkz) / (dkz @ dkz), abs=0.06)
 
 
-def test_only_the_named_table_of_the_page_is_renewed():
-    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
-    before, rest = page.split("<!-- counts -->\n")
-    after = rest[rest.index("<!-- end -->") :]
-    assert (
-        with_table(page, "counts", "| new |\n") == f"{before}<!-- counts -->\n\n| new |\n\n{after}"
+def test_only_the_named_table_of_the_page_is_renewed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- a -->\nold\n<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->\n")
+    renew(page, "a", "new\n")
+    assert page.read_text() == (
+        "<!-- a -->\n\nnew\n\n<!-- end -->\ntext\n<!-- b -->\nold\n<!-- end -->\n"
     )
     with pytest.raises(ValueError, match="0 places"):
-        with_table(page, "unknown", "")
+        renew(page, "unknown", "")

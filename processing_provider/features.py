@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import Qgis, QgsFeature, QgsFeatureSink, QgsField, QgsFields, QgsGeometry, QgsPoint
-from qgis.PyQt import QtCore
+from qgis.PyQt import QtCore, sip
 
 from ..solvers.errors import SartomoError
 
@@ -60,6 +60,10 @@ class FeatureWriter:
                     "Check that the disk is not full."
                 )
             self.count += len(features)
+
+    def close(self, failed: bool) -> None:
+        self.sink.flushBuffer()
+        sip.delete(self.sink)
 
 
 def _plain(values: np.ndarray | Sequence[Any]) -> Sequence[Any]:

@@ -27,6 +27,7 @@ from qgis.PyQt import sip
 
 from ..solvers.errors import SartomoError
 from .features import FeatureWriter, make_fields
+from .packages import PackageWriter, can_fill
 from .provenance import write_record
 
 Style = Callable[[Any], None]
@@ -42,7 +43,7 @@ STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
 class _Output:
     destination: str
     staged: Path | None = None
-    writer: FeatureWriter | None = None
+    writer: FeatureWriter | PackageWriter | None = None
     style: Style | None = None
     record: dict[str, Any] | None = None
 
@@ -115,8 +116,11 @@ class Outputs:
         crs: Any,
         style: Style | None = None,
         record: dict[str, Any] | None = None,
-    ) -> FeatureWriter | None:
-        """A writer for a vector output. `record` may be filled in until the run ends."""
+    ) -> Any:
+        """A writer for a vector output. `record` may be filled in until the run ends.
+
+        Points whose `columns` are a mapping must be written with `add_points`.
+        """
         fields = columns if isinstance(columns, QgsFields) else make_fields(columns)
         output = _Output("", style=style, record=record)
         path = self._vector_file(name)
@@ -140,6 +144,11 @@ class Outputs:
             return None
         output.writer = FeatureWriter(sink, fields, path or name)
         self._outputs[name] = output
+        is_plain = geometry in (POINT, POINT_Z) and not isinstance(columns, QgsFields)
+        if output.staged and output.staged.suffix.lower() == ".gpkg" and is_plain and can_fill():
+            writer, output.writer = output.writer, None
+            writer.close(failed=False)
+            output.writer = PackageWriter(output.staged, fields.names(), path)
         return output.writer
 
     def required_features(self, name: str, *args: Any, **kwargs: Any) -> FeatureWriter:
@@ -204,13 +213,14 @@ class Outputs:
                 self._publish()
         finally:
             for output in self._outputs.values():
+                if isinstance(output.writer, PackageWriter):
+                    output.writer.close(failed=True)
                 if output.staged:
                     shutil.rmtree(output.staged.parent, ignore_errors=True)
 
     def _close(self, name: str, output: _Output, failed: bool) -> None:
         if output.writer:
-            output.writer.sink.flushBuffer()
-            sip.delete(output.writer.sink)
+            output.writer.close(failed)
         if output.staged:
             if not failed:
                 _store_dress(output)

@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from functools import lru_cache, partial
 from itertools import islice
-from pathlib import Path
 from typing import Any, Callable, NamedTuple
 
 from .. import __version__
@@ -85,9 +84,10 @@ def on_cluster(
     monitor: Monitor,
 ) -> Generator[TileResult, None, None]:
     """The tiles' results in order. The scheduler gives a dead worker's tiles to another."""
-    path = str(Path(stack.path).absolute()) if Path(stack.path).exists() else stack.path
     graph, criterion = inversion.observer.graph, inversion.criterion()
-    order = Order(__version__, path, stack.id, graph, inversion.settings, criterion, candidates)
+    order = Order(
+        __version__, stack.path, stack.id, graph, inversion.settings, criterion, candidates
+    )
     waiting = iter(tiles)
     running: deque[Any] = deque()
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -67,7 +68,8 @@ def is_stack(path: str) -> bool:
 
 def open_stack(path: str | Path) -> Stack:
     """The stack in a file. It holds no GDAL handle, so any thread may read from it."""
-    path = str(path)
+    # Layers record it, and are opened from other folders.
+    path = os.path.abspath(path) if os.path.exists(path) else str(path)
     dataset = open_raster(path)
     text = dataset.GetMetadataItem(METADATA_KEY)
     if text is None:

@@ -190,7 +190,11 @@ class Analyst:
         kept = self._inversions
         inversion = kept.pop(setup.key, None)
         if inversion is None:
-            inversion = inversion_for(setup.stack, setup.graph, setup.settings)
+            try:
+                inversion = inversion_for(setup.stack, setup.graph, setup.settings)
+            except SartomoError as error:
+                # The dock shows which stack is meant, and has no room for its path.
+                raise SartomoError(str(error).removeprefix(f"{setup.stack.path}: ")) from None
             monitor.info(f"Preparing {label_of(inversion)}…")
             inversion.criterion(monitor.check_preparation)
         while len(kept) >= KEPT_INVERSIONS or (

@@ -20,6 +20,7 @@ WIDTH = 23
 ALGORITHMS = {
     "importstack": "Import Stack…",
     "buildstack": "Build Stack…",
+    "buildgraph": "Build Graph…",
     "invert": "Invert Stack to Heights…",
 }
 

@@ -37,6 +37,7 @@ screenshot: setup
 
 bench: setup
 	$(PYTHON) benchmarks/speed.py
+	$(PYTHON) benchmarks/dock.py
 
 scale accuracy calibration paper: setup
 	$(PYTHON) benchmarks/$@.py

@@ -89,7 +89,8 @@ def curves(model: str, method: str, criterion: str = "False alarm rate") -> dict
 
 def draw(results: dict[tuple[str, ...], dict[Any, list[float]]]) -> None:
     figure = new_figure(11, 4.6)
-    *rates, spread = figure.subplots(1, 3)
+    grid = figure.add_gridspec(2, 3, height_ratios=(5, 1))
+    *rates, spread = (figure.add_subplot(grid[0, column]) for column in range(3))
     for (model, method), found in results.items():
         look = {"color": COLOURS[model], "markersize": 4, "label": f"{model} {method}"}
         for axes, snr in zip(rates, (6, 10)):
@@ -99,11 +100,9 @@ def draw(results: dict[tuple[str, ...], dict[Any, list[float]]]) -> None:
         spread.plot(SNRS_DB, np.divide(found["rmse"], found["bound"]), LINES[method], **look)
     spread.axhline(1, color="black", linewidth=0.8)
     spread.set(title="Singles: RMSE over the bound", xlabel="SNR (dB)", ylim=(0.9, 1.5))
-    rates[1].legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.17), ncol=3, frameon=False
-    ).set_in_layout(False)
-    figure.set_constrained_layout(False)
-    figure.subplots_adjust(left=0.06, right=0.99, top=0.93, bottom=0.3, wspace=0.22)
+    key = figure.add_subplot(grid[1, :])
+    key.legend(*spread.get_legend_handles_labels(), loc="center", ncol=3, frameon=False)
+    key.axis("off")
     figure.savefig(ROOT / "docs" / "images" / "accuracy.png", dpi=90)
 
 

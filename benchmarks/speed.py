@@ -105,10 +105,12 @@ def through_qgis_process(folder: Path, rng: np.random.Generator) -> dict[int, fl
         **{key.upper(): value for key, value in HEIGHTS.items()},
     )
     start_up = fastest(partial(invert, EXTENT="0,2,-2,0"), 3)
-    return {
-        threads: (fastest(partial(invert, THREADS=threads), 2) - start_up) / SCENE.window.size
-        for threads in (1, os.cpu_count())
-    }
+    # In turns, so that a busy spell of the machine hits both alike.
+    counts = (1, os.cpu_count())
+    seconds = np.min(
+        [[invert(THREADS=count).seconds for count in counts] for _ in range(3)], axis=0
+    )
+    return dict(zip(counts, (seconds - start_up) / SCENE.window.size))
 
 
 def main() -> None:

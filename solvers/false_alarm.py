@@ -16,13 +16,14 @@ from .small_systems import energy
 from .trials import noisy_images
 
 # Raise it when a change to NLS or to this simulation outdates cached thresholds.
-REVISION = 3
+REVISION = 1
 # The looks that must not gain a scatterer; the worst of these decides.
 SNRS_DB = (3, 30)
 # The trials that the tail is fitted to.
 TAIL_SHARE = 0.04
 LEAST_TAIL = 200
 TRIALS = (2000, 40_000)
+MAX_NOISE_TRIALS = 60_000
 # In units of `Search.effort`; for each order.
 BUDGET = 2e6
 
@@ -62,17 +63,16 @@ def _simulate(search: Search, rates: np.ndarray, check: Check) -> tuple[float, .
         for snr_db in SNRS_DB:
             looks = _looks(search, rates, present, snr_db, trials // len(SNRS_DB), rng)
             values = np.concatenate([gains(search, observed, present) for observed in looks])
-            # A split spoils a good point, so the doubt is added to the threshold.
-            levels.append(sum(upper_quantile(values, rate)))
+            levels.append(_safe_level(values, rate))
         found.insert(0, max(levels))
     singles = Search(search.model, search.acquisitions, replace(search.settings, max_scatterers=1))
     parts = []
-    for observed in _looks(singles, rates, 0, 0, min(3 * trials, TRIALS[1]), rng):
+    for observed in _looks(singles, rates, 0, 0, min(4 * trials, MAX_NOISE_TRIALS), rng):
         parts.append(gains(singles, observed, 0))
         # Noise that passes as several scatterers also looks much like one.
         best = np.argsort(-parts[-1])[: len(parts[-1]) // 5 + 1]
         parts[-1][best] = gains(search, observed[:, best], 0)
-    return (upper_quantile(np.concatenate(parts), rate)[0], *found)
+    return (_safe_level(np.concatenate(parts), rate), *found)
 
 
 def _looks(
@@ -89,6 +89,11 @@ def _looks(
         parameters = rng.uniform(-0.9, 0.9, shape) * np.array(search.limits)[:, None]
         observed = search.model.observe(noisy_images(rates, parameters, snr_db, rng))
         yield observed / np.sqrt(energy(observed) / len(observed))
+
+
+def _safe_level(values: np.ndarray, rate: float) -> float:
+    """One standard error too high, since a rate that is too low is the lesser fault."""
+    return sum(upper_quantile(values, rate))
 
 
 def upper_quantile(values: np.ndarray, rate: float) -> tuple[float, float]:

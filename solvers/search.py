@@ -72,6 +72,9 @@ class Search:
         self.effort, self.batch_size = typical.effort, typical.batch_size
         self._estimator = lru_cache(min(int(MAX_GRID_BYTES / typical.memory), 200))(self._build)
         self._lock = threading.Lock()
+        # Once it has freed a block this large, glibc keeps the batches' arrays for reuse. Handing
+        # them back to the system each time took a fifth of the run.
+        np.empty(32_000_000, dtype=np.uint8)
 
     def unknowns(self, order: int) -> int:
         return order * (len(self.limits) + 2) - self.model.has_gauge

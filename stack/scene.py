@@ -28,7 +28,7 @@ from .stack import Stack
 from .threads import on_threads
 
 # A tile's most microseconds, by `Search.effort`, and its most complex values.
-TILE_EFFORT = 3e6
+TILE_EFFORT = 1.5e6
 TILE_VALUES = 2**21
 
 

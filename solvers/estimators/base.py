@@ -34,7 +34,7 @@ class Estimator:
     @property
     def batch_size(self) -> int:
         """Large enough to hide Python's overhead, small enough for the cache and for Cancel."""
-        return int(np.clip(min(125_000 / self.grid.rows, 4e5 / self.effort), 8, 4096))
+        return int(np.clip(min(260_000 / self.grid.rows, 5e5 / self.effort), 8, 8192))
 
     def fits(self, batch: Batch, check: Check) -> list[Fit]:
         """The best refined fit with 1, 2, … `orders` scatterers. `check` may raise to cancel."""

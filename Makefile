@@ -1,6 +1,6 @@
 PYTHON = PYTHONPATH=.venv/plugins QT_QPA_PLATFORM=offscreen .venv/bin/python
 
-.PHONY: setup lint test test-numpy demo zip reference screenshot \
+.PHONY: setup lint test test-numpy demo zip reference freeze screenshot \
         bench scale accuracy calibration paper
 
 setup:
@@ -23,14 +23,11 @@ test-numpy: setup
 	.venv-numpy/bin/pip install --quiet pytest hypothesis $(WITH_PACKAGES)
 	.venv-numpy/bin/python -m pytest tests/solvers
 
-demo: setup
-	$(PYTHON) scripts/demo.py
+demo reference freeze: setup
+	$(PYTHON) scripts/$@.py
 
 zip:
 	python3 scripts/make_zip.py
-
-reference: setup
-	$(PYTHON) scripts/reference.py
 
 screenshot: setup
 	xvfb-run -a .venv/bin/python scripts/screenshot.py

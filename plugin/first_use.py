@@ -27,7 +27,7 @@ DEMO_FILES = {"OUTPUT": "demo_stack.tif", "AMPLITUDE": "amplitude.tif", "TRUTH":
 
 def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> Any:
     """Show an algorithm's dialog, as the toolbox does."""
-    import processing
+    from qgis import processing
 
     dialog = processing.createAlgorithmDialog(f"sartomo:{name}", parameters or {})
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

@@ -19,8 +19,9 @@ MAX_COLUMNS = 2000
 HEAD = 100
 CHUNK = 20_000
 _JOINT = "\0"
+_NUMBERED = re.compile(r"#\d{1,7}")
 # A numbered row, or a spreadsheet's error: "#3", "#N/A", "#DIV/0!", or "###" in a narrow column.
-_NOT_A_COMMENT = re.compile(r"\0*#(?:\d|N/?[AV]\b|[A-Z/0]+[!?]|##+\0.*\w)")
+_NOT_A_COMMENT = re.compile(r"\0*#(?:\d{1,7} *(?:\0|$)|N/?[AV]\b|[A-Z/0]+[!?]|##+\0.*\w)")
 
 
 class PackedRows(Sequence[Sequence[str]]):
@@ -57,6 +58,10 @@ def find_header(head: Sequence[Sequence[str]]) -> tuple[tuple[int, int], int]:
     scores = [
         (known_headings(row[:MAX_COLUMNS]), sum(bool(cell.strip()) for cell in row)) for row in head
     ]
+    # A header may be written as a comment, but a comment does not outdo a header.
+    uncommented = [score if _has_values(row) else (0, 0) for score, row in zip(scores, head)]
+    if max(uncommented, default=(0, 0))[0] > 1:
+        scores = uncommented
     if max(scores, default=(0, 0))[0]:
         return max(scores), scores.index(max(scores))
     # With no heading that we know, it is the first row that is as full as most.
@@ -85,6 +90,7 @@ def pack(
     while chunk := chunk + list(islice(numbered, CHUNK)):
         monitor.check()
         chunk = [entry for entry in chunk if _has_values(entry[1]) and entry[1] != first]
+        _check_numbering(source, chunk)
         rows.extend(
             [row if len(row) == width else _fit(source, n, row, width, padded) for n, row in chunk]
         )
@@ -103,6 +109,16 @@ def _has_values(row: Sequence[str]) -> bool:
     """Neither empty, nor a comment, nor a ruled line."""
     text = "".join(row).strip(" \t\xa0-=:`\x1a")
     return bool(text) and (text[0] != "#" or bool(_NOT_A_COMMENT.match("\0".join(row).lstrip())))
+
+
+def _check_numbering(source: str, rows: Sequence[tuple[int, Sequence[str]]]) -> None:
+    """Among rows without a #, "#3" may be a label or row 3 commented out."""
+    marked = [line for line, row in rows if "#" in row[0] and _NUMBERED.fullmatch(row[0].strip())]
+    if 0 < len(marked) < len(rows):
+        raise SartomoError(
+            f"{source}, line {marked[0]} is ambiguous: its # may start a comment or a label. "
+            "Remove the row or the #."
+        )
 
 
 def _is_units(row: Sequence[str]) -> bool:

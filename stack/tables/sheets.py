@@ -29,10 +29,15 @@ _OPTIONS = {
 def sheet_records(path: Path) -> list[list[str]]:
     """The cells of the one sheet that has our columns."""
     _check_archive(path)
-    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in _OPTIONS}
+    # Before GDAL 3.4, Python has only the options that all threads share.
+    scope = "ThreadLocal" if hasattr(gdal, "SetThreadLocalConfigOption") else ""
+    get_option, set_option = (
+        getattr(gdal, f"{verb}{scope}ConfigOption") for verb in ("Get", "Set")
+    )
+    before = {key: get_option(key, None) for key in _OPTIONS}
     try:
         for key, value in _OPTIONS.items():
-            gdal.SetThreadLocalConfigOption(key, value)
+            set_option(key, value)
         with gdal_errors(f"Cannot read {path}", REMEDY):
             flags = gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR
             book = gdal.OpenEx(str(path), flags, allowed_drivers=["XLSX", "ODS"])
@@ -40,7 +45,7 @@ def sheet_records(path: Path) -> list[list[str]]:
             records = list(_cells(_choose(path, sheets))) if sheets else []
     finally:
         for key, value in before.items():
-            gdal.SetThreadLocalConfigOption(key, value)
+            set_option(key, value)
     return records
 
 

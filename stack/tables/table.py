@@ -16,7 +16,7 @@ import numpy as np
 from ...solvers.errors import SartomoError
 from ..monitor import Monitor
 from .columns import COLUMNS, LENGTH, Heading, Units, parse_heading, plain, unit_word
-from .dates import AMBIGUOUS, common_orders, readings
+from .dates import AMBIGUOUS, column_readings, common_orders, half_converted
 from .numbers import decimal_marks, parse_number
 from .rows import HEAD, PackedRows, pack
 from .text import respellings
@@ -27,6 +27,7 @@ YES, NO = (
 )
 # How many cells are searched for proof of the decimal mark.
 SAMPLE = 2000
+_WHOLE = re.compile(r"[-+\u2212]?[1-9]\d\d")
 _INVISIBLE = " \t\r\n\xa0\u200b\u200e\u200f\u202a\u202c\u202f\u3000\ufeff\x1a"
 
 
@@ -109,20 +110,27 @@ class Table:
     def dates(self, *columns: str, cells: Sequence[str] | None = None) -> list[dt.date]:
         """The dates of one column after another, or of `cells` that were taken from them."""
         cells = cells or [cell for column in columns for cell in self.texts(column)]
-        options = [readings(cell) for cell in cells]
+        hint = self.headings[self._position(columns[0])].unit
+        options = column_readings(cells, hint)
 
         def error(index: int, problem: str) -> SartomoError:
             return self.error(index % len(self.rows), f"the date '{cells[index][:40]}' {problem}")
 
         if not all(options):
             raise error(options.index({}), "cannot be read. Write it as 2016-06-14")
-        orders = common_orders(options, self.headings[self._position(columns[0])].unit)
+        orders = common_orders(options, hint)
         if not orders:
             clash = next(n for n in range(len(cells)) if not common_orders(options[: n + 1]))
             raise error(clash, "has day and month in another order than the rows above. Correct it")
         for index, option in enumerate(options):
             if len({option[order] for order in orders}) > 1:
                 raise error(index, AMBIGUOUS)
+        if (swapped := half_converted(cells, options)) is not None:
+            raise error(
+                swapped,
+                "may have day and month swapped: a spreadsheet seems to have converted only the "
+                "dates with a day up to 12. Check them, and write all dates as 2016-06-14",
+            )
         return [option[orders[0]] for option in options]
 
     def flags(self, column: str) -> list[bool]:
@@ -201,6 +209,9 @@ class Table:
         used = {mark for mark in ".," if mark in "".join(cells)}
         if used == {","} and (marks == {","} or (not marks and self.has_semicolons)):
             return ","
+        if not marks and self.has_semicolons and any(map(_WHOLE.fullmatch, cells[:SAMPLE])):
+            # Beside 720, "1.030" is more likely a thousand.
+            return None
         if marks == {"."} or (not marks and "," not in used):
             return "."
         return None

@@ -100,4 +100,4 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     if separator not in _CELLS:
         return csv.reader(lines, delimiter=separator, skipinitialspace=True)
     cells = _CELLS[separator].findall
-    return ([a or b for a, b in cells(re.sub(r"^\s*#\s+", "#", line))] for line in lines)
+    return ([a or b for a, b in cells(re.sub(r"^\s*#\s+(?![\s\d])", "#", line))] for line in lines)

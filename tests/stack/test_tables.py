@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from osgeo import gdal
 
 from sartomo.solvers.acquisitions import Acquisitions
 from sartomo.solvers.errors import Cancelled, SartomoError
@@ -90,6 +91,8 @@ FORMS = {
     "Windows lines": CLEAN.replace("\n", ",,\r\n"),
     "Mac lines": CLEAN.replace("\n", "\r"),
     "title and gaps": "Baselines, by date\n\n" + CLEAN.replace("\n", "\n,,\n\n") + "# checked\n",
+    "a comment that names columns": "# name,date,bperp,kz\n" + CLEAN,
+    "numbered rows": "no," + CLEAN.rstrip().replace("\n", "\n#7,"),
     "synonyms": CLEAN.replace("date,bperp", " Acquisition Date ,Perpendicular Baseline (m)"),
     "subscript": CLEAN.replace("bperp", "B_perp"),
     "unit row": CLEAN.replace("bperp\n", "bperp\n,yyyy-mm-dd,m\n"),
@@ -137,7 +140,51 @@ def test_dates_are_right_or_called_ambiguous(dates, form):
         found = table.dates("date")
     except SartomoError as error:
         found = str(error)
-    assert found == dates or ("ambiguous" in found and form[2] == "/" and form[1] != "Y")
+    may_be_ambiguous = (form[2] == "/" and form[1] != "Y") or form.endswith("%y")
+    assert found == dates or ("ambiguous" in found and may_be_ambiguous)
+
+
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [
+        ("date", "%m.%d.%Y"),
+        ("date", "%d.%m.%y"),
+        ("date", "%d-%b-%y"),
+        ("date (yy.mm.dd)", "%y.%m.%d"),
+        ("date (yy-mmm-dd)", "%y-%b-%d"),
+    ],
+)
+def test_the_day_comes_first_only_if_nothing_says_otherwise(heading, form):
+    assert column(heading, *(date.strftime(form) for date in DATES)).dates("date") == DATES
+
+
+def test_dotted_dates_that_may_not_start_with_the_day():
+    assert column("date (mm.dd.yyyy)", "05.09.2016").dates("date") == DATES[:1]
+    for form in ("%y.%m.%d", "%y-%b-%d"):
+        with pytest.raises(SartomoError, match="ambiguous"):
+            column("date", *(date.strftime(form) for date in DATES)).dates("date")
+
+
+def test_dates_that_a_spreadsheet_converted_in_part_are_refused(tmp_path):
+    """An American Excel makes 5 September of 09/05/2016, and leaves 14/06/2016 as text."""
+    sheet = [["date", "bperp"], [dt.date(2016, 9, 5), 1], ["14/06/2016", 2]]
+    with pytest.raises(SartomoError, match=r"line 2.*day and month swapped"):
+        read_table(save_xlsx(tmp_path / "a.xlsx", sheet)).dates("date")
+    assert column("date", "2016-05-09", "2016-05-21", "14/06/2016").dates("date")[0] == DATES[0]
+
+
+@pytest.mark.parametrize("separator", [",", ";", " "])
+@pytest.mark.parametrize("comment", ["#2016-06-14,2", "# 2016-06-14,2", "#20160614,2", "# 3,left"])
+def test_a_row_that_is_commented_out_is_not_read(read, comment, separator):
+    text = f"date,bperp\n2016-05-09,1\n{comment}\n2016-08-01,3\n".replace(",", separator)
+    assert read(text).dates("date") == DATES[::2]
+
+
+def test_a_spreadsheet_before_gdal_3_4(tmp_path, monkeypatch):
+    monkeypatch.delattr(gdal, "SetThreadLocalConfigOption", raising=False)
+    monkeypatch.delattr(gdal, "GetThreadLocalConfigOption", raising=False)
+    assert_is_clean(read_table(save_xlsx(tmp_path / "a.xlsx", SHEET)))
+    assert gdal.GetConfigOption("OGR_XLSX_HEADERS") is None
 
 
 def test_another_row_or_the_heading_settles_day_and_month():
@@ -186,6 +233,8 @@ def test_units_are_converted(heading, cell, name, expected):
         ("date,bperp,Bperp\n20160509,1,2", "both mean 'bperp'"),
         ("date,other\n20160509,1", "no column 'bperp'"),
         ('date,bperp\n20160509,"1,234"', "line 2: '1,234'.*ambiguous"),
+        ("date;bperp\n20160509;1.030\n20160510;720", "line 2: '1.030'.*ambiguous"),
+        ("no,bperp\n1,5\n#2,6", "line 3 is ambiguous"),
         ("date,bperp\n20160509,30,57", "line 2: there are 3 values under 2"),
         ('date,bperp\n20160509,"1\n20160510,2', "quote is not closed"),
         ("date bperp temp\n20160509 1 2\n20160510 2", "line 3: there are 2 values"),

@@ -51,7 +51,7 @@ class RasterField:
     bands: tuple[int, ...]
 
     def __call__(self, window: Window) -> np.ndarray:
-        return read_bands(open_raster(self.path), self.bands, window, np.float64)
+        return read_bands(open_raster(self.path), self.bands, window, np.float64, keep_zero=False)
 
 
 def _weights(nodes: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Finding rasters that are not whole, where GDAL would read the missing part as zeros."""
+"""Finding rasters that GDAL would misread: those that are not whole, or have swapped bytes."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from osgeo import gdal
 
 from ..solvers.errors import SartomoError
@@ -50,13 +51,15 @@ def _check_sources(dataset: Any, path: Path, depth: int) -> None:
     # GDAL's own rendering of the VRT, so its form is fixed.
     text = "".join(dataset.GetMetadata("xml:VRT") or [])
     checked = set()
+    # As GDAL does, follow a link to the VRT itself.
+    folder = (path.resolve() if path.is_symlink() else path).parent
     for band in re.split("<VRTRasterBand", text)[1:]:
         sources = re.findall(r"<SourceFilename([^>]*)>([^<]*)<", band)
         for attributes, escaped in sources:
             name = html.unescape(escaped)
             if name.startswith("/vsi") or re.match(r"\w{2,}:", name):
                 continue
-            source = path.parent / name if 'relativeToVRT="1"' in attributes else Path(name)
+            source = folder / name if 'relativeToVRT="1"' in attributes else Path(name)
             if not os.path.exists(source):
                 raise SartomoError(
                     f"{path} refers to {source}, which is not there. Move the VRT and its "
@@ -72,3 +75,16 @@ def _check_sources(dataset: Any, path: Path, depth: int) -> None:
             elif source not in checked:
                 checked.add(source)
                 open_whole(source, depth + 1)
+
+
+def is_byte_swapped(numbers: np.ndarray) -> bool:
+    """Whether these are far wilder than they are in the other byte order."""
+    if numbers.dtype.kind == "f":
+        return count_wild(numbers) > 4 * count_wild(numbers.byteswap()) + numbers.size / 20
+    return bool(np.abs(numbers / 1.0).sum() > 4 * np.abs(numbers.byteswap() / 1.0).sum())
+
+
+def count_wild(floats: np.ndarray) -> int:
+    """How many numbers are too large or too small to be meant."""
+    sizes = np.abs(floats[floats != 0])
+    return int(np.count_nonzero(~((sizes > 1e-15) & (sizes < 1e15))))

@@ -59,8 +59,13 @@ def grid_of(dataset: Any) -> Grid:
     return Grid(dataset.RasterYSize, dataset.RasterXSize, tuple(transform), crs or RADAR_CRS)
 
 
-def read_bands(dataset: Any, bands: Sequence[int], window: Window, dtype: Any) -> np.ndarray:
-    """(bands, rows, cols). Bands count from 1. No-data is 0 if `dtype` is complex, else NaN."""
+def read_bands(
+    dataset: Any, bands: Sequence[int], window: Window, dtype: Any, keep_zero: bool = True
+) -> np.ndarray:
+    """(bands, rows, cols). Bands count from 1. No-data is 0 if `dtype` is complex, else NaN.
+
+    Processors declare 0 as no-data even where it is a value, as in an I band; hence `keep_zero`.
+    """
     values = np.empty((len(bands), window.rows, window.cols), dtype=dtype)
     missing = 0 if np.iscomplexobj(values) else np.nan
     with gdal_errors(f"Cannot read {dataset.GetDescription()}", READ_REMEDY):
@@ -68,8 +73,8 @@ def read_bands(dataset: Any, bands: Sequence[int], window: Window, dtype: Any) -
             band = dataset.GetRasterBand(int(number))
             band.ReadAsArray(window.col, window.row, window.cols, window.rows, buf_obj=plane)
             no_data = band.GetNoDataValue()
-            if no_data and abs(no_data) <= np.finfo(dtype).max:
-                plane[plane.real == plane.real.dtype.type(no_data)] = missing
+            if no_data is not None and (no_data or not keep_zero):
+                plane[_is_no_data(plane.real, no_data, band.DataType)] = missing
             scale, offset = band.GetScale() or 1, band.GetOffset() or 0
             if (scale, offset) != (1, 0):
                 plane[:] = np.where(plane == missing, missing, plane * scale + offset)
@@ -77,6 +82,15 @@ def read_bands(dataset: Any, bands: Sequence[int], window: Window, dtype: Any) -
             band.FlushCache()
     values[~np.isfinite(values)] = missing
     return values
+
+
+def _is_no_data(values: np.ndarray, no_data: float, kind: int) -> np.ndarray:
+    if kind in (gdal.GDT_Float32, gdal.GDT_CFloat32) or values.dtype == np.float32:
+        if abs(no_data) > 3.4e38:
+            # The largest float32 is often written with too few digits, or rounded up.
+            return np.sign(no_data) * values > 3.4e38
+        no_data = float(np.float32(no_data))
+    return values == no_data
 
 
 class RasterWriter:

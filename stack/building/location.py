@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from pathlib import PureWindowsPath
 
 import numpy as np
 
@@ -18,16 +20,32 @@ from .sources import Band, Catalogue
 NODES = 17
 
 
-def raster_fields(paths: Mapping[str, str], grid: Grid, catalogue: Catalogue) -> dict[str, Field]:
+def raster_fields(
+    paths: Mapping[str, str], grid: Grid, catalogue: Catalogue, monitor: Monitor
+) -> dict[str, Field]:
     """The first band of each of the latitude, longitude, height and incidence rasters."""
     if ("latitude" in paths) != ("longitude" in paths):
         raise SartomoError("Give both LATITUDE and LONGITUDE, or neither.")
     if "latitude" in paths and paths["latitude"] == paths["longitude"]:
         raise SartomoError(f"{paths['latitude']} is both LATITUDE and LONGITUDE. Give two rasters.")
+    if (
+        "latitude" in paths
+        and _is_named(paths["latitude"], "lon")
+        and _is_named(paths["longitude"], "lat")
+    ):
+        raise SartomoError(
+            f"LATITUDE is {paths['latitude']} and LONGITUDE is {paths['longitude']}. By their "
+            "names they are swapped: exchange or rename them."
+        )
     fields: dict[str, Field] = {}
     for name, path in paths.items():
         catalogue.require_real([Band(path, 1)], f"the {name}")
         fields[name] = RasterField(path, (1,))
+        if (count := len(catalogue[path].descriptions)) > 1:
+            monitor.warn(
+                f"{path} has {count} bands, and the first is taken as the {name}. For another, "
+                "extract it with 'Rearrange bands'."
+            )
     nodes = {name: on_nodes(field, grid, NODES, NODES).values for name, field in fields.items()}
     if "latitude" in nodes and not is_position(nodes["longitude"], nodes["latitude"]).any():
         raise SartomoError(
@@ -38,6 +56,12 @@ def raster_fields(paths: Mapping[str, str], grid: Grid, catalogue: Catalogue) ->
         angles = nodes["incidence"][nodes["incidence"] > 0]
         check_incidence(float(np.median(angles)) if len(angles) else 0, paths["incidence"])
     return fields
+
+
+def _is_named(path: str, word: str) -> bool:
+    """Whether the file's name has "lat" or "lon" as a word, and not the other."""
+    name = re.sub("(?<=[a-z])(?=[A-Z])", " ", PureWindowsPath(path).name).lower()
+    return set(re.findall("(?<![a-z])(lat|lon)(?:g|g?itude)?(?![a-z])", name)) == {word}
 
 
 def control_point_fields(path: str, grid: Grid, monitor: Monitor) -> dict[str, Field]:

@@ -25,7 +25,7 @@ from .location import control_point_fields, raster_fields
 from .matching import Matcher
 from .radar import read_radar
 from .settings import CONJUGATIONS, Settings
-from .sources import Band, Bands, Catalogue
+from .sources import Band, Bands, Catalogue, patches
 
 PLAUSIBLE_RESOLUTION = (0.2, 3000.0)  # m
 PLAUSIBLE_TEMPERATURE = (-90.0, 70.0)  # °C
@@ -66,7 +66,7 @@ def build_stack(table: Table, settings: Settings, monitor: Monitor) -> tuple[Sta
     paths = [band.path for band in images]
     grid = catalogue.shared_grid([*paths, *helpers, *settings.geometry.values()])
 
-    fields = raster_fields(settings.geometry, grid, catalogue)
+    fields = raster_fields(settings.geometry, grid, catalogue, monitor)
     if (
         not grid.has_crs
         and not fields.keys() & {"latitude", "height"}
@@ -101,6 +101,7 @@ def build_stack(table: Table, settings: Settings, monitor: Monitor) -> tuple[Sta
         phase = replace(phase, scale=-phase.scale)
     conjugate = bool(listing.pairs) and CONJUGATIONS[settings.conjugation]
     samples = _Samples(Bands(images, np.float32 if q else np.complex64), q, phase, conjugate)
+    _check_contents(samples, grid, header, monitor)
     _report(header, grid, table, monitor)
     return Stack(header, grid, samples, fields), catalogue.files
 
@@ -143,6 +144,25 @@ def _check_images(images: Sequence[Band], q: Bands | None, catalogue: Catalogue)
                 f"Band {band.number} of {band.path} is real-valued, so it has no phase. Give "
                 "complex images, or name the Q part in a column 'q_file' or 'q_band'."
             )
+
+
+def _check_contents(samples: _Samples, grid: Grid, header: Header, monitor: Monitor) -> None:
+    """Slips that would invert to plausible heights: a copied file, and amplitudes alone."""
+    unflattened = replace(samples, phase=None)
+    values = np.nan_to_num([unflattened(window) for window in patches(grid)[1:-1] or patches(grid)])
+    firsts: dict[int, str] = {}
+    without_phase = []
+    for name, band in zip(header.band_names, np.moveaxis(values, 1, 0)):
+        if band.any() and (first := firsts.setdefault(hash(band.tobytes()), name)) != name:
+            monitor.warn(f"{first} and {name} seem to be the same raster. Check their files.")
+        if band.any() and not band.imag.any() and (band.real >= 0).all():
+            without_phase.append(name)
+    # Images that were made from interferograms have a reference without phase.
+    if len(without_phase) > 1:
+        monitor.warn(
+            f"{', '.join(without_phase[:5])} seem to hold amplitudes without a phase. Give the "
+            "complex rasters."
+        )
 
 
 def _acquisitions(

@@ -12,12 +12,14 @@ from osgeo import gdal, osr
 
 from ...solvers.errors import SartomoError
 from ..grid import RADAR_TRANSFORM, Grid, Window
-from ..integrity import open_whole
+from ..integrity import is_byte_swapped, open_whole
 from ..monitor import Monitor
-from ..rasters import grid_of, open_raster, read_bands
+from ..rasters import READ_REMEDY, gdal_errors, grid_of, open_raster, read_bands
 
 # Corners that differ by less than this many pixels differ by rounding.
 GRID_TOLERANCE = 0.05
+PATCH = 64
+SINGLE_FLOATS = (gdal.GDT_Float32, gdal.GDT_CFloat32)
 
 
 class Band(NamedTuple):
@@ -51,6 +53,8 @@ class Catalogue:
                 [band.GetDescription() for band in bands],
                 [bool(gdal.DataTypeIsComplex(band.DataType)) for band in bands],
             )
+            if bands[0].DataType in SINGLE_FLOATS:
+                _check_byte_order(dataset, path)
             self.files += [path, *(dataset.GetFileList() or [])]
         return self._rasters[path]
 
@@ -84,6 +88,26 @@ class Catalogue:
                     "coincide. Coregister all rasters to one grid and CRS."
                 )
         return shared
+
+
+def patches(grid: Grid) -> list[Window]:
+    """A few small windows along the diagonal, to judge a raster by."""
+    rows, cols = min(grid.rows, PATCH), min(grid.cols, PATCH)
+    corners = np.linspace((0, 0), (grid.rows - rows, grid.cols - cols), 5).astype(int).tolist()
+    return sorted({Window(row, col, rows, cols) for row, col in corners})
+
+
+def _check_byte_order(dataset: Any, path: str) -> None:
+    band = dataset.GetRasterBand(1)
+    with gdal_errors(f"Cannot read {path}", READ_REMEDY):
+        parts = [band.ReadAsArray(w.col, w.row, w.cols, w.rows) for w in patches(grid_of(dataset))]
+    numbers = np.concatenate(parts).view(np.float32)
+    # Fill values are wild too, but few.
+    if is_byte_swapped(np.unique(numbers[np.isfinite(numbers)])[1:-1]):
+        raise SartomoError(
+            f"{path} holds wild numbers that make sense in the other byte order. Correct the byte "
+            "order in its header: GAMMA and SNAP write big-endian ('byte order = 1', or MSB)."
+        )
 
 
 def _same_place(first: Grid, second: Grid) -> bool:

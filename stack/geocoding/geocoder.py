@@ -52,6 +52,9 @@ class Geocoder:
         self._usual_incidence = np.median(incidence)
         middle = np.degrees(np.angle(np.exp(1j * np.radians(longitude[~np.isnan(latitude)])).sum()))
         self.local_crs = utm_zone(middle, np.nanmedian(latitude))
+        monitor.info(
+            f"The scene lies at latitude {np.nanmedian(latitude):.3f}°, longitude {middle:.3f}°."
+        )
         self._look_azimuth = stack.fields.get("look_azimuth") or NodeField.constant(
             self._column_azimuth(longitude, latitude)
         )

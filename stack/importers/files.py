@@ -14,7 +14,7 @@ from ...solvers.errors import SartomoError
 from ..earth import is_position
 from ..fields import Field, node_positions
 from ..grid import Grid, Window
-from ..integrity import open_whole
+from ..integrity import is_byte_swapped, open_whole
 from ..monitor import Monitor
 from ..rasters import open_raster, read_bands
 from .headers import AGAIN, Entries, read_text, read_xml
@@ -57,19 +57,6 @@ class RawRaster:
         """A few lines from all over the raster."""
         rows = node_positions(self.grid.rows, 9).tolist()
         return np.concatenate([self.read_parts(Window(row, 0, 1, self.grid.cols)) for row in rows])
-
-    def is_byte_swapped(self) -> bool:
-        """Whether it holds far wilder numbers than it does in the other byte order."""
-        parts = self.some_parts()
-        if self.part.kind == "f":
-            return count_wild(parts) > 4 * count_wild(parts.byteswap()) + parts.size / 20
-        return bool(np.abs(parts / 1.0).sum() > 4 * np.abs(parts.byteswap() / 1.0).sum())
-
-
-def count_wild(floats: np.ndarray) -> int:
-    """How many numbers are too large or too small to be meant."""
-    sizes = np.abs(floats[floats != 0])
-    return int(np.count_nonzero(~((sizes > 1e-15) & (sizes < 1e15))))
 
 
 class Files:
@@ -124,7 +111,7 @@ class Files:
                 f"{path} is {'truncated' if size < needed else 'too long'}: it has {size:,} bytes, "
                 f"and its header's {grid.rows} rows × {grid.cols} columns need {needed:,}. {AGAIN}"
             )
-        if raster.is_byte_swapped():
+        if is_byte_swapped(raster.some_parts()):
             self.monitor.info(f"{path.name} is read as little-endian.")
             return replace(raster, part=raster.part.newbyteorder())
         return raster

@@ -18,8 +18,9 @@ import numpy as np
 from ...solvers.errors import SartomoError
 from ..fields import Field, node_positions, sample
 from ..grid import Grid, Window
+from ..integrity import count_wild
 from . import parfile
-from .files import Files, RawRaster, as_heights, as_positions, count_wild, listing, roots_of
+from .files import Files, RawRaster, as_heights, as_positions, listing, roots_of
 from .headers import Entries, dates_in_name
 from .orbits import Orbit, Sight, Track, to_points
 from .product import AUTO, DEM, ELLIPSOID, NONE, Finding, Product, Settings, View

@@ -294,6 +294,45 @@ def test_bad_rasters_are_refused(build, files, tmp_path, last, options, cause):
     assert not list(tmp_path.glob("*stack*"))
 
 
+def test_the_wrong_byte_order_is_refused(build, files, tmp_path):
+    names = [*files("a", IMAGES[:4]), "raw.img"]
+    save_raster(tmp_path / "raw.img", IMAGES[4], driver="ENVI")
+    assert_heights(build(file=names))
+    IMAGES[4].astype(">c8").tofile(tmp_path / "raw.img")
+    with pytest.raises(QgsProcessingException, match=r"raw\.img.*other byte order"):
+        build(file=names)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e-9, 1e20])
+def test_any_scale_and_fill_value_passes_for_the_right_byte_order(build, files, scale):
+    images = (IMAGES * scale).astype(np.complex64)
+    images[:, :2] = -3.4e38
+    stack = build(file=files("a", images, no_data=-3.4e38))
+    assert np.array_equal(stack.read(stack.grid.window)[:, 2], images[:, 2])
+
+
+def test_copied_images_and_images_without_phase_are_flagged(build, files):
+    build()
+    assert "seem" not in build.results["log"]
+    build(file=files("a", IMAGES[[0, 1, 2, 1, 4]]))
+    assert f"{DATES[1]} and {DATES[3]} seem to be the same" in build.results["log"]
+    build(file=files("b", np.abs(IMAGES.real).astype(np.complex64)))
+    assert "without a phase" in build.results["log"]
+
+
+def test_slips_with_geometry_rasters(build, tmp_path):
+    rows, cols = np.mgrid[:3, :4]
+    latitude = save_raster(tmp_path / "scene_lat.tif", 48 + rows / 1e4)
+    longitude = save_raster(tmp_path / "orthorectifiedLon.tif", 11 + cols / 1e4)
+    with pytest.raises(QgsProcessingException, match="swapped"):
+        build(LATITUDE=longitude, LONGITUDE=latitude)
+    height = save_raster(tmp_path / "h.tif", [500.0 * (cols > 0), rows], no_data=0)
+    stack = build(LATITUDE=latitude, LONGITUDE=longitude, HEIGHT=height)
+    assert "has 2 bands, and the first is taken as the height" in build.results["log"]
+    found = stack.fields["height"](stack.grid.window)[0, 0]
+    assert found == pytest.approx([np.nan, 500, 500, 500], nan_ok=True)
+
+
 def test_a_listed_image_is_never_overwritten(build, files, tmp_path):
     names = files("a", IMAGES)
     before = (tmp_path / names[2]).read_bytes()

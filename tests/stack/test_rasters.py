@@ -8,7 +8,9 @@ from osgeo import gdal
 
 from sartomo.solvers.errors import SartomoError
 from sartomo.stack.grid import Grid, Window
+from sartomo.stack.height_raster import HeightRaster
 from sartomo.stack.integrity import open_whole
+from sartomo.stack.monitor import Monitor
 from sartomo.stack.rasters import (
     RasterWriter,
     grid_of,
@@ -112,3 +114,45 @@ def test_a_vrt_whose_source_has_moved_is_refused(tmp_path):
     shutil.move(source, tmp_path / "elsewhere.tif")
     with pytest.raises(SartomoError, match=r"a & b\.tif, which is not there"):
         open_whole(tmp_path / "a.vrt")
+
+
+def test_a_link_to_a_vrt_finds_the_sources_beside_the_vrt(tmp_path):
+    (tmp_path / "data").mkdir()
+    source = save_raster(tmp_path / "data" / "a.tif", VALUES)
+    gdal.Translate(str(tmp_path / "data" / "a.vrt"), source, format="VRT")
+    (tmp_path / "link.vrt").symlink_to(tmp_path / "data" / "a.vrt")
+    assert np.array_equal(open_whole(tmp_path / "link.vrt").ReadAsArray(), VALUES)
+
+
+def heights_in(path):
+    return HeightRaster(path).heights(np.array([0.5, 1.5]), np.array([-0.5, -0.5]), Monitor())
+
+
+@pytest.mark.parametrize("no_data", [0, -32768])
+def test_true_heights_are_scaled_once(tmp_path, no_data):
+    path = save_raster(tmp_path / "a.tif", np.array([[no_data, 5000]], np.int16), no_data=no_data)
+    dataset = gdal.Open(path, gdal.GA_Update)
+    dataset.GetRasterBand(1).SetScale(0.1)
+    dataset.GetRasterBand(1).SetOffset(20)
+    del dataset
+    assert heights_in(path) == pytest.approx([np.nan, 520], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("stored", "declared"),
+    [(-9999.9, -9999.9), (-3.4028234e38, -3.40282e38), (-3.4028234e38, -3.4028235e38)],
+)
+def test_no_data_that_is_declared_with_other_digits(tmp_path, stored, declared):
+    path = save_raster(tmp_path / "a.img", np.float32([[stored, 7]]), driver="ENVI")
+    with (tmp_path / "a.hdr").open("a") as header:
+        header.write(f"data ignore value = {declared}\n")
+    for dtype in (np.float32, np.float64):
+        values = read_bands(open_raster(path), [1], Window(0, 0, 1, 2), dtype)
+        np.testing.assert_array_equal(values, [[[np.nan, 7]]])
+
+
+def test_a_truncated_height_raster_is_refused(tmp_path):
+    path = save_raster(tmp_path / "a.img", VALUES[0], driver="ENVI")
+    os.truncate(path, 100)
+    with pytest.raises(SartomoError, match="truncated"):
+        heights_in(path)

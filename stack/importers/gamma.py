@@ -49,7 +49,26 @@ def _tables(folder: Path) -> list[Path]:
 
 
 def _parameter_files(folder: Path) -> list[Path]:
-    return next((found for layout in LAYOUTS if (found := listing(folder, layout))), [])
+    """Those of mosaics, where the bursts that they were made from lie beside them."""
+    found = next((found for layout in LAYOUTS if (found := listing(folder, layout))), [])
+    return [par for par in found if not _burst_header(par.with_suffix(""))] or found
+
+
+def _burst_header(data: Path) -> Path | None:
+    """The TOPS_par file of a Sentinel-1 swath whose bursts are not joined."""
+    stems = [data.name, data.stem] if re.search(r"iw\d", data.name.lower()) else [data.name]
+    names = (f"{stem}.{ending}" for stem in stems for ending in ("tops_par", "TOPS_par"))
+    return next((data.parent / name for name in names if _is_file(data.parent / name)), None)
+
+
+def _check_is_mosaic(data: Path, files: Files) -> None:
+    """Bursts overlap, so their rows do not follow one another in time."""
+    header = _burst_header(data)
+    if header and files.entries(header).text("number_of_bursts") != "1":
+        raise SartomoError(
+            f"{data} holds separate Sentinel-1 bursts, as {header.name} shows. Join them with "
+            "SLC_mosaic_S1_TOPS, and import the mosaics."
+        )
 
 
 def _folder_of(image: Path) -> Path | None:
@@ -90,6 +109,8 @@ def _images(path: Path, files: Files) -> tuple[Path, list[tuple[Path, Path]]]:
         return path.parent, _listed(path, files)
     folder = path if path.is_dir() else _folder_of(path) or path.parent
     pars, tables = _parameter_files(folder), _tables(folder)
+    # Sentinel-1 processing leaves tables that list the swaths of one date.
+    tables = [table for table in tables if not pars or "tops_par" not in files.text(table).lower()]
     is_resampled = bool(pars) and pars[0].name.endswith(".rslc.par")
     if tables and (tables[0].name.lower().startswith("r") or not is_resampled):
         return folder, _listed(tables[0], files)
@@ -98,9 +119,11 @@ def _images(path: Path, files: Files) -> tuple[Path, list[tuple[Path, Path]]]:
         stems = {par.name.removesuffix(".rslc.par") for par in pars}
         originals = listing(pars[0].parent, "*.slc.par")
         others = [par for par in originals if par.name.removesuffix(".slc.par") not in stems]
+        others = [par for par in others if not _burst_header(par.with_suffix(""))]
         pars += others if len(others) == 1 else []
         # An image that has lost its parameter file must be missed aloud.
-        pars = sorted({*pars, *(Path(f"{data}.par") for data in listing(pars[0].parent, "*.rslc"))})
+        mosaics = [data for data in listing(pars[0].parent, "*.rslc") if not _burst_header(data)]
+        pars = sorted({*pars, *(Path(f"{data}.par") for data in mosaics)})
     return folder, [(par.with_suffix(""), par) for par in pars]
 
 
@@ -116,6 +139,8 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
     images = [image for image, name in zip(images, found) if name in (chosen, None)]
     if not any(re.search(r"rslc|^r\d", f"{d.name} {d.parent.name}".lower()) for d, _ in images):
         files.monitor.warn("No image is named as resampled (.rslc). They must be coregistered.")
+    for data, _ in images:
+        _check_is_mosaic(data, files)
     pars = [files.entries(par) for _, par in images]
     dates = [parfile.date_of(par) for par in pars]
     kept = settings.kept(dates, path)

@@ -92,9 +92,8 @@ def read(merged: Path, settings: Settings, files: Files) -> Product:
     if orbits:
         source = "the orbits"
     else:
-        baselines, source = _baselines(
-            root, merged, dates, grid, angles.looks_left(grid, positions), files
-        )
+        angles.check_looks_right(merged, grid, positions)
+        baselines, source = _baselines(root, merged, dates, grid, files)
 
     def view(rows: np.ndarray, cols: np.ndarray, _: np.ndarray) -> View:
         if not orbits:
@@ -179,7 +178,7 @@ def _days(vectors: StateVectors) -> set[dt.date]:
 
 
 def _baselines(
-    root: Path, merged: Path, dates: list[dt.date], grid: Grid, looks_left: bool, files: Files
+    root: Path, merged: Path, dates: list[dt.date], grid: Grid, files: Files
 ) -> tuple[PixelFunction, str]:
     """From the coarse grids if every date has one that spans the images, else from the text."""
     stems = [merged / "baselines" / f"{date:%Y%m%d}" / f"{date:%Y%m%d}" for date in dates]
@@ -188,18 +187,12 @@ def _baselines(
         files.grid(file) == grid for file in full if file.is_file()
     ):
         fields = [_baseline_grid(file, grid, files) for file in coarse]
-        # The grids' sign is that of (look × baseline) · velocity, which turns with the side.
-        sign = 1 if looks_left else -1
+        # The grids' sign is that of (look × baseline) · velocity.
         return (
-            lambda *at: sign * np.concatenate([sample(field, *at) for field in fields]),
-            f"the baseline grids{'' if looks_left else ', with their sign changed'}",
+            lambda *at: -np.concatenate([sample(field, *at) for field in fields]),
+            "the baseline grids, with their sign changed",
         )
     ends = text_baselines(root / "baselines", dates, files)
-    if looks_left:
-        files.monitor.warn(
-            "The radar looks left, for which ISCE2's baseline text is unreliable. Check that "
-            "buildings point upward, and prefer the grids in merged/baselines."
-        )
     change = (ends[:, 1:] - ends[:, :1]) / max(grid.rows - 1, 1)
     source = "the text files, which give one value across the swath"
     return lambda rows, _: ends[:, :1] + change * rows, source

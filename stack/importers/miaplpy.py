@@ -21,6 +21,15 @@ from .product import DEM, NONE, Finding, Product, Settings, View
 from .rastergeometry import Angles
 
 STACK, GEOMETRY = "slcStack.h5", "geometryRadar.h5"
+# Only these are read, since GDAL fails on some kinds of attribute.
+ATTRIBUTES = (
+    "WAVELENGTH",
+    "STARTING_RANGE",
+    "RANGE_PIXEL_SIZE",
+    "PROCESSOR",
+    "PLATFORM",
+    "BEAM_MODE",
+)
 
 
 def find(path: Path) -> Path | None:
@@ -38,12 +47,18 @@ class Hdf5File:
     def __init__(self, path: Path, files: Files) -> None:
         if not files.note(path).is_file():
             raise SartomoError(f"{path} is missing. Keep {STACK} and {GEOMETRY} in one folder.")
+        if not hasattr(gdal, "OF_MULTIDIM_RASTER") or not gdal.GetDriverByName("HDF5"):
+            raise SartomoError(
+                f"{path} needs GDAL 3.1 or later with its HDF5 driver, which this QGIS lacks. "
+                "Install that, or import ISCE2's own folder."
+            )
         self.path, self._monitor = path, files.monitor
         with self._errors():
             flags = gdal.OF_MULTIDIM_RASTER | gdal.OF_VERBOSE_ERROR
             self._root = gdal.OpenEx(str(path), flags, allowed_drivers=["HDF5"]).GetRootGroup()
             self.names: list[str] = self._root.GetMDArrayNames() or []
-            attributes = [(a.GetName(), a.ReadAsString() or "") for a in self._root.GetAttributes()]
+            wanted = [a for a in self._root.GetAttributes() if a.GetName().upper() in ATTRIBUTES]
+            attributes = [(a.GetName(), a.ReadAsString() or "") for a in wanted]
         self.attributes = Entries(path, attributes)
 
     def _errors(self) -> Any:
@@ -114,6 +129,10 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
     angles = Angles(geometry.layers("incidenceAngle", grid)[0], optional("azimuthAngle"))
     dem, ranges = optional("height"), optional("slantRangeDistance")
     latitude, longitude = optional("latitude"), optional("longitude")
+    positions = as_positions(latitude, longitude) if latitude and longitude else None
+    # ANTENNA_SIDE cannot tell: MiaplPy writes "right" for every stripmap stack.
+    if positions and attributes.text("PROCESSOR").lower().startswith("isce"):
+        angles.check_looks_right(path, grid, positions)
 
     def view(rows: np.ndarray, cols: np.ndarray, _: np.ndarray) -> View:
         if ranges:
@@ -136,7 +155,7 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
         view,
         source,
         dem=as_heights(dem) if dem else None,
-        positions=as_positions(latitude, longitude) if latitude and longitude else None,
+        positions=positions,
     )
 
 
@@ -157,9 +176,9 @@ def _conventions(attributes: Entries, files: Files) -> tuple[int, Finding, str]:
         )
     if mode == "IW":
         return -1, flattening, "'bperp', with the sign changed as topsStack needs"
-    if attributes.text("ANTENNA_SIDE") == "1":
+    if mode != "SM":
         files.monitor.warn(
-            "The radar looks left, for which ISCE2's baselines are unreliable. Check that "
-            "buildings point upward."
+            f"The beam_mode {mode} is neither topsStack's nor stripmapStack's, whose flattening "
+            "and baseline sign are assumed. Check that buildings point upward."
         )
     return 1, flattening, "'bperp', with stripmapStack's sign"

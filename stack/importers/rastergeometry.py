@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from ...solvers.errors import SartomoError
 from ..earth import SEMI_MAJOR_AXIS, metres_per_degree, wrapped
 from ..fields import Field, node_positions, sample
 from ..grid import Grid
@@ -32,14 +34,22 @@ class Angles:
         incidence = self.at(rows, cols)[0]
         return float(incidence[np.argmin(np.abs(cols - grid.cols / 2) + 1e9 * np.isnan(incidence))])
 
-    def looks_left(self, grid: Grid, positions: Field) -> bool:
-        """Rows follow the flight, so the way they run on the ground tells the side."""
+    def check_looks_right(self, path: Path, grid: Grid, positions: Field) -> None:
+        """ISCE2 computes baselines for a point on the right, whichever way the radar looks.
+
+        Rows follow the flight, so the way they run on the ground tells the side.
+        """
         rows = node_positions(grid.rows, 9)
         cols = np.full(len(rows), grid.cols // 2)
         latitude, longitude = sample(positions, rows, cols)
         eastward, northward = metres_per_degree(latitude[1:])
-        heading = np.arctan2(wrapped(np.diff(longitude)) * eastward, np.diff(latitude) * northward)
-        return bool(np.nansum(np.sin(np.radians(self.at(rows, cols)[1][1:]) - heading)) < 0)
+        east, north = wrapped(np.diff(longitude)) * eastward, np.diff(latitude) * northward
+        look = np.radians(self.at(rows, cols)[1][1:])
+        if np.nansum(north * np.sin(look) - east * np.cos(look)) < 0:
+            raise SartomoError(
+                f"{path} is from a radar that looks left, for which ISCE2's baselines are wrong by "
+                "more than their sign. Compute them from the orbits, and use Build stack."
+            )
 
 
 def ranges_from_incidence(incidence: np.ndarray, known: float, known_range: float) -> np.ndarray:

@@ -59,10 +59,17 @@ def test_heights_and_places(name, scene, load, monitor, tmp_path):
     assert not monitor.warnings
 
 
-@pytest.mark.parametrize("name", ["snap", "stamps flat", "gamma fcomplex", "stripmap grids"])
+@pytest.mark.parametrize("name", ["snap", "stamps flat", "gamma fcomplex", "tops orbits"])
 def test_left_looking(name, left_scene, load, tmp_path):
     settings = written(name, tmp_path, left_scene)
     check_heights(load(tmp_path, **settings), left_scene)
+
+
+@pytest.mark.parametrize("name", ["stripmap grids", "stripmap text", "miaplpy stripmap"])
+def test_isce_baselines_do_not_hold_on_the_left(name, left_scene, load, tmp_path):
+    settings = written(name, tmp_path, left_scene)
+    with pytest.raises(SartomoError, match=r"looks left.*Build stack"):
+        load(tmp_path, **settings)
 
 
 @pytest.fixture(scope="module")
@@ -159,6 +166,39 @@ def test_gamma_with_a_folder_per_date(scene, load, monitor, tmp_path):
     assert not monitor.warnings
     assert len(load(tmp_path).header.acquisitions) == len(DATES)
     assert "Nothing names the reference" in monitor.warnings[0]
+
+
+@pytest.mark.parametrize("header", ["iw1.rslc.tops_par", "iw1.rslc.TOPS_par", "iw1.tops_par"])
+def test_gamma_mosaics_among_their_bursts(header, scene, load, tmp_path):
+    folder = write_gamma(tmp_path, scene) / "rslc"
+    for day in DAYS:
+        for ending in ("rslc", "rslc.par"):
+            shutil.copy(folder / f"{day}.{ending}", folder / f"{day}.iw1.{ending}")
+        put(folder / f"{day}.{header}", "number_of_bursts: 3\n")
+    put(tmp_path / "RSLC_tab", f"{day}.iw1.rslc {day}.iw1.rslc.par {day}.{header}\n")
+    stack = load(tmp_path)
+    assert list(stack.header.acquisitions.dates) == DATES
+    check_heights(stack, scene)
+    for file in folder.glob("????????.rslc*"):
+        file.unlink()
+    with pytest.raises(SartomoError, match=r"separate Sentinel-1 bursts.*SLC_mosaic"):
+        load(tmp_path)
+    for day in DAYS:
+        put(folder / f"{day}.{header}", "number_of_bursts: 1\n")
+    check_heights(load(tmp_path), scene)
+
+
+def test_miaplpy_with_attributes_of_any_kind(scene, load, monitor, tmp_path):
+    write_miaplpy(tmp_path, scene, "UBS", flag=True, nothing=np.zeros(0), names=["a", "é"])
+    check_heights(load(tmp_path), scene)
+    assert "beam_mode UBS" in monitor.warnings[0]
+
+
+def test_miaplpy_before_gdal_3_1(scene, load, monkeypatch, tmp_path):
+    write_miaplpy(tmp_path, scene)
+    monkeypatch.delattr("osgeo.gdal.OF_MULTIDIM_RASTER")
+    with pytest.raises(SartomoError, match=r"needs GDAL 3\.1"):
+        load(tmp_path)
 
 
 def test_stripmap_asks_for_what_only_the_shelve_holds(scene, load, tmp_path):

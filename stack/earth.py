@@ -22,6 +22,11 @@ def is_position(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     return in_range & ((latitude != 0) | (longitude != 0))
 
 
+def is_height(metres: np.ndarray) -> np.ndarray:
+    """False for NaN and for the values that processors fill voids with, such as −9999."""
+    return (metres >= -600) & (metres <= 9000)
+
+
 def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Eastward and northward."""
     angle = np.radians(latitude)

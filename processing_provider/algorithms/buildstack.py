@@ -10,13 +10,10 @@ from qgis.core import (
 )
 
 from ...solvers.errors import SartomoError
-from ...solvers.resolution import describe
 from ...stack.building.recipe import build_stack
 from ...stack.building.settings import CONJUGATIONS, SURFACES, Layer, Settings
-from ...stack.writer import write_stack
-from ..algorithm import Algorithm
 from ..job import Job
-from ..styles import style_amplitude
+from ..stack_maker import StackMaker
 
 # Each geometry raster's field, label and help.
 GEOMETRY = {
@@ -35,7 +32,7 @@ GEOMETRY = {
 }
 
 
-class BuildStack(Algorithm):
+class BuildStack(StackMaker):
     """Joins coregistered complex radar images and a table of their dates and baselines into a
     stack, the one raster that the other algorithms read. For a folder from SNAP, ISCE, GAMMA or
     MiaplPy, use Import stack instead.
@@ -90,8 +87,7 @@ class BuildStack(Algorithm):
             SURFACES,
         )
         self._define_advanced()
-        self.add_raster_output("OUTPUT", "Stack")
-        self.add_raster_output("AMPLITUDE", "Mean amplitude", optional=True)
+        self.add_mirror_and_outputs()
 
     def _define_advanced(self) -> None:
         for name, (_, label, text) in GEOMETRY.items():
@@ -124,19 +120,10 @@ class BuildStack(Algorithm):
             "interferogram. This does the opposite.",
             advanced=True,
         )
-        self.add_flag(
-            "MIRROR",
-            "Mirror heights",
-            "Changes the sign of every baseline, for stacks in which buildings point downward.",
-            advanced=True,
-        )
 
     def execute(self, job: Job) -> None:
         stack, files = build_stack(job.table("TABLE"), _settings(job), job.monitor)
-        job.outputs.protect(files)
-        job.monitor.info(describe(stack.header.acquisitions, stack.header.pairs))
-        amplitude = job.outputs.raster("AMPLITUDE", style_amplitude)
-        write_stack(stack, job.outputs.required_raster("OUTPUT"), job.monitor, amplitude)
+        self.write(job, stack, files)
 
 
 def _settings(job: Job) -> Settings:

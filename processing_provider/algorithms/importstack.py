@@ -13,19 +13,16 @@ from qgis.core import (
 )
 
 from ...solvers.errors import SartomoError
-from ...solvers.resolution import describe
 from ...stack.importers import product
 from ...stack.importers.crop import Extent
 from ...stack.importers.product import AUTO, DEM, ELLIPSOID, NONE, Settings
 from ...stack.importers.recipe import import_stack
 from ...stack.tables.dates import readings
-from ...stack.writer import write_stack
-from ..algorithm import Algorithm
 from ..job import Job
-from ..styles import style_amplitude
+from ..stack_maker import StackMaker
 
 
-class ImportStack(Algorithm):
+class ImportStack(StackMaker):
     """Turns coregistered radar images, as a SAR processor wrote them, into a stack: the one raster
     that the other algorithms read. Dates, baselines and positions come from the files.
 
@@ -74,8 +71,7 @@ class ImportStack(Algorithm):
             (AUTO, *product.POLARISATIONS),
         )
         self._define_advanced()
-        self.add_raster_output("OUTPUT", "Stack")
-        self.add_raster_output("AMPLITUDE", "Mean amplitude", optional=True)
+        self.add_mirror_and_outputs()
 
     def _define_advanced(self) -> None:
         needed = "Only for ISCE2's stripmapStack, whose files do not give it in a safe form."
@@ -108,12 +104,6 @@ class ImportStack(Algorithm):
             "For files whose phase runs opposite to their processor's convention.",
             advanced=True,
         )
-        self.add_flag(
-            "MIRROR",
-            "Mirror heights",
-            "Changes the sign of every baseline, for stacks in which buildings point downward.",
-            advanced=True,
-        )
 
     def execute(self, job: Job) -> None:
         settings = Settings(
@@ -128,10 +118,7 @@ class ImportStack(Algorithm):
             job.flag("MIRROR"),
         )
         stack, files = import_stack(job.value("File", "INPUT"), settings, job.monitor, _extent(job))
-        job.outputs.protect(files)
-        job.monitor.info(describe(stack.header.acquisitions, stack.header.pairs))
-        amplitude = job.outputs.raster("AMPLITUDE", style_amplitude)
-        write_stack(stack, job.outputs.required_raster("OUTPUT"), job.monitor, amplitude)
+        self.write(job, stack, files)
 
 
 def _dates(text: str) -> set[dt.date]:

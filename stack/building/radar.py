@@ -52,11 +52,8 @@ def read_radar(table: Table, settings: Settings, monitor: Monitor) -> Radar:
         _value(table, name, getattr(settings, name))
         for name in ("wavelength", "slant_range", "incidence")
     )
-    if wavelength is not None and not WAVELENGTHS[0] <= wavelength <= WAVELENGTHS[1]:
-        raise SartomoError(
-            f"A wavelength of {wavelength:g} m is implausible. Give it in metres, not centimetres "
-            "or as a frequency: 0.031 for X band, 0.0555 for Sentinel-1, 0.24 for L band."
-        )
+    if wavelength is not None:
+        check_wavelength(wavelength)
     if slant_range is not None and not 1 <= slant_range <= MAX_RANGE:
         raise SartomoError(f"A slant range of {slant_range:g} m is implausible. Give it in metres.")
     if slant_range is not None and slant_range < LOW_RANGE:
@@ -67,6 +64,15 @@ def read_radar(table: Table, settings: Settings, monitor: Monitor) -> Radar:
     if incidence is not None:
         check_incidence(incidence)
     return Radar(table.source, wavelength, slant_range, incidence)
+
+
+def check_wavelength(metres: float, source: str = "") -> None:
+    if not WAVELENGTHS[0] <= metres <= WAVELENGTHS[1]:
+        raise SartomoError(
+            f"A wavelength of {metres:g} m{source and f' for {source}'} is implausible. Give it "
+            "in metres, not centimetres or as a frequency: 0.031 for X band, 0.0555 for "
+            "Sentinel-1, 0.24 for L band."
+        )
 
 
 def check_incidence(degrees: float, source: str = "") -> None:

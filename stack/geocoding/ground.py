@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import is_position, to_degrees, wrapped
+from ..earth import is_height, is_position, to_degrees, wrapped
 from ..fields import sample
 from ..stack import Stack
 
-# Processors fill gaps with values such as −9999 and −32768.
-PLAUSIBLE_HEIGHT = (-600.0, 9000.0)
 # The neighbours that fill a hole, in pixels from it, and the share of them that must have values.
 STEPS = np.array([-6, -3, -1, 0, 1, 3, 6])
 LEAST_SHARE = 0.25
@@ -61,7 +59,7 @@ class Ground:
             if name in self._fields and (self._has_rasters or name == "height"):
                 values[layer] = sample(self._fields[name], rows, cols)[0]
         values[:2, ~is_position(values[0], values[1])] = np.nan
-        values[2, (values[2] < PLAUSIBLE_HEIGHT[0]) | (values[2] > PLAUSIBLE_HEIGHT[1])] = np.nan
+        values[2, ~is_height(values[2])] = np.nan
         return values
 
     def _fill(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:

@@ -11,16 +11,13 @@ import numpy as np
 from osgeo import gdal
 
 from ...solvers.errors import SartomoError
-from ..earth import is_position
+from ..earth import is_height, is_position
 from ..fields import Field, node_positions
 from ..grid import Grid, Window
 from ..integrity import is_byte_swapped, open_whole
 from ..monitor import Monitor
 from ..rasters import open_raster, read_bands
 from .headers import AGAIN, Entries, read_text, read_xml
-
-# Heights on Earth; a value beyond them marks a void.
-HEIGHTS = (-900.0, 9000.0)
 
 
 @dataclass(frozen=True)
@@ -143,7 +140,7 @@ def as_heights(field: Field) -> Field:
 
     def read(window: Window) -> np.ndarray:
         heights = field(window)
-        return np.where((heights >= HEIGHTS[0]) & (heights <= HEIGHTS[1]), heights, np.nan)
+        return np.where(is_height(heights), heights, np.nan)
 
     return read
 

@@ -14,6 +14,7 @@ from typing import Callable
 import numpy as np
 
 from ...solvers.errors import SartomoError
+from ..building.radar import LOW_RANGE
 from ..fields import Field, NodeField, sample
 from ..grid import Grid
 from .files import Files, as_heights, as_positions, check_size, listing, roots_of
@@ -148,7 +149,7 @@ def _radar(
             "advanced parameters. stripmapStack keeps them only in a Python shelve, which is not "
             "safe to open. For topsStack, copy the folder 'reference' beside 'merged' instead."
         )
-    if middle < 2000:
+    if middle < LOW_RANGE:
         raise SartomoError(f"A SLANT_RANGE of {middle:g} m is implausible. Give it in metres.")
     known = angles.middle_incidence(grid)
     return wavelength, lambda *at: ranges_from_incidence(angles.at(*at)[0], known, middle)

@@ -11,7 +11,7 @@ import numpy as np
 from ...solvers.acquisitions import Acquisitions
 from ...solvers.errors import SartomoError
 from ...solvers.graph import Graph
-from ..building.radar import WAVELENGTHS
+from ..building.radar import check_wavelength
 from ..fields import Field, NodeField
 from ..grid import Grid, Window
 from ..header import Header
@@ -60,11 +60,7 @@ def import_stack(
 
 
 def _check(product: Product, settings: Settings, monitor: Monitor) -> None:
-    if not WAVELENGTHS[0] <= product.wavelength <= WAVELENGTHS[1]:
-        raise SartomoError(
-            f"{product.path}: a wavelength of {product.wavelength:g} m is implausible. Give it in "
-            "metres: 0.031 for X band, 0.0555 for Sentinel-1, 0.24 for L band."
-        )
+    check_wavelength(product.wavelength, str(product.path))
     if settings.wavelength not in (None, product.wavelength):
         monitor.warn(f"WAVELENGTH is not used: the files give {product.wavelength:.6g} m.")
     if settings.polarisation != AUTO and not product.polarisation:

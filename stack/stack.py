@@ -21,6 +21,7 @@ from .rasters import grid_of, open_raster, read_bands
 
 FORMAT_VERSION = 1
 METADATA_KEY = "SARTOMO"
+GEOMETRY_ENDING = ".geometry.tif"
 REBUILD = "Make one with 'Import stack' or 'Build stack'."
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
@@ -56,7 +57,7 @@ class Stack:
 
 def geometry_path(path: str | Path) -> Path:
     """The file beside a stack for fields that are too rough for its metadata."""
-    return Path(path).with_suffix(".geometry.tif")
+    return Path(path).with_suffix(GEOMETRY_ENDING)
 
 
 def is_stack(path: str) -> bool:

@@ -15,7 +15,7 @@ from .fields import Field, NodeField, compacted
 from .grid import Window
 from .monitor import Monitor
 from .rasters import RasterWriter, streaming_windows
-from .stack import FORMAT_VERSION, METADATA_KEY, Stack, geometry_path, open_stack
+from .stack import FORMAT_VERSION, GEOMETRY_ENDING, METADATA_KEY, Stack, geometry_path, open_stack
 
 # Relative, so it costs 2 cm at a height of 100 m.
 KZ_TOLERANCE = 2e-4
@@ -28,6 +28,12 @@ def write_stack(
 
     The metadata goes in last, so a file that was cut short is no stack.
     """
+    for name in (Path(file).name for file in (path, amplitude_path) if file):
+        if name.lower().endswith(GEOMETRY_ENDING):
+            raise SartomoError(
+                f"{name} is named like a stack's geometry file, and could replace one. "
+                "Choose another name."
+            )
     fields = dict(stack.fields)
     if "kz" in fields and not isinstance(fields["kz"], NodeField):
         fields["kz"] = compacted(fields["kz"], stack.grid, KZ_TOLERANCE, monitor)

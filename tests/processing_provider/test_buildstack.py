@@ -341,6 +341,16 @@ def test_a_listed_image_is_never_overwritten(build, files, tmp_path):
     assert (tmp_path / names[2]).read_bytes() == before
 
 
+def test_a_geometry_file_is_never_overwritten(build, run, tmp_path):
+    stack = build(HEIGHT=save_raster(tmp_path / "h.tif", HEIGHTS))
+    geometry = tmp_path / "stack.geometry.tif"
+    with pytest.raises(QgsProcessingException, match="geometry file"):
+        build(AMPLITUDE=geometry)
+    with pytest.raises(QgsProcessingException, match=r"geometry file|also an input"):
+        run("calibrate", STACK=stack.path, METHOD="Reference point", OUTPUT=geometry)
+    assert np.array_equal(stack.fields["height"](stack.grid.window)[0], HEIGHTS)
+
+
 def test_a_range_in_kilometres_is_flagged(build):
     build(SLANT_RANGE=600)
     assert "kilometres" in build.results["log"]

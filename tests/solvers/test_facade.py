@@ -1,15 +1,16 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qgis.core import QgsGeometry, QgsPointXY
 
 from sartomo.solvers.facade import FacadeProfile, distance_to, inside
 
+qgis = pytest.importorskip("qgis.core", reason="GEOS, the reference here, comes with QGIS")
 seeds = st.integers(0, 2**32 - 1)
 
 
 def as_points(vertices):
-    return [QgsPointXY(*vertex) for vertex in vertices.tolist()]
+    return [qgis.QgsPointXY(*vertex) for vertex in vertices.tolist()]
 
 
 @given(seeds)
@@ -18,8 +19,8 @@ def test_distance_equals_that_of_geos_and_is_positive_on_the_left(seed):
     line = np.column_stack([np.arange(5.0), rng.uniform(0, 3, 5)])
     x, y = rng.uniform(0, 4, 30), rng.uniform(-2, 5, 30)
     distances, beside = distance_to(line, x, y)
-    shape = QgsGeometry.fromPolylineXY(as_points(line))
-    points = map(QgsGeometry.fromPointXY, as_points(np.column_stack([x, y])))
+    shape = qgis.QgsGeometry.fromPolylineXY(as_points(line))
+    points = map(qgis.QgsGeometry.fromPointXY, as_points(np.column_stack([x, y])))
     side = np.sign(y - np.interp(x, *line.T))
     expected = side * [shape.distance(point) for point in points]
     np.testing.assert_allclose(distances[beside], expected[beside], atol=1e-5)
@@ -32,7 +33,7 @@ def test_inside_agrees_with_geos_around_a_hole(seed):
     rings = [(turns * rng.uniform(low, low + 1, 7))[[*range(7), 0]] for low in (2.5, 0.5)]
     rings = [np.column_stack([ring.real, ring.imag]) for ring in rings]
     points = rng.uniform(-4, 4, (40, 2))
-    polygon = QgsGeometry.fromPolygonXY([as_points(ring) for ring in rings])
+    polygon = qgis.QgsGeometry.fromPolygonXY([as_points(ring) for ring in rings])
     assert inside(rings, *points.T).tolist() == [polygon.contains(p) for p in as_points(points)]
 
 

@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from .algorithm import ICON
 from .algorithms import ALGORITHMS
 from .models import shipped_models
+from .thread_pools import keep_threads
 
 
 class SarTomoProvider(QgsProcessingProvider):
@@ -24,6 +25,7 @@ class SarTomoProvider(QgsProcessingProvider):
         return ["tif", "tiff"]
 
     def loadAlgorithms(self) -> None:
+        keep_threads()
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
         # A model looks its steps up in the registry, which holds us from the second load on.

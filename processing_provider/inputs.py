@@ -29,15 +29,22 @@ class LayerInfo:
         return self.path or f"the layer '{self.name}'"
 
 
+def _parts_of(layer: Any) -> dict[str, Any]:
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+
+
+def path_of(layer: Any) -> str:
+    return _parts_of(layer).get("path") or ""
+
+
 def describe_layer(layer: Any) -> LayerInfo:
-    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     filtered = hasattr(layer, "subsetString") and bool(layer.subsetString())
     return LayerInfo(
         layer.name(),
         layer.providerType(),
         layer.source(),
-        parts.get("path") or "",
-        filtered or bool(parts.get("layerName")),
+        path_of(layer),
+        filtered or bool(_parts_of(layer).get("layerName")),
         read_record(layer),
     )
 

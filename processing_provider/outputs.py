@@ -29,14 +29,13 @@ from ..solvers.errors import SartomoError
 from .features import FeatureWriter, make_fields
 from .packages import PackageWriter, can_fill
 from .provenance import write_record
+from .replacing import check_replaceable, reloader, replace_all
 
 Style = Callable[[Any], None]
 POINT = QgsWkbTypes.Type.Point
 POINT_Z = QgsWkbTypes.Type.PointZ
 LINE = QgsWkbTypes.Type.LineString
 NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
-# Left from an earlier file of the same name, these would be read as part of the new one.
-STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
 
 
 @dataclass
@@ -184,6 +183,7 @@ class Outputs:
             raise SartomoError(f"{destination} is given for two outputs. Give each its own file.")
         if destination.is_dir():
             raise SartomoError(f"{destination} is a folder. Give a file name for {name}.")
+        check_replaceable(destination)
         folder = destination.with_name(f".{destination.name}.partial")
         shutil.rmtree(folder, ignore_errors=True)
         try:
@@ -244,11 +244,10 @@ class Outputs:
         ]
         for _, target in moves:
             self._refuse_inputs(target)
-        for _, target in moves:
-            for ending in STALE_ENDINGS:
-                Path(f"{target}{ending}").unlink(missing_ok=True)
-        for file, target in moves:
-            os.replace(file, target)
+        earlier = [o for o in self._outputs.values() if o.staged and os.path.isfile(o.destination)]
+        replace_all(moves)
+        for output in earlier:
+            reloader.replaced.emit(output.destination, output.record)
         _dressers[:] = [dresser for dresser in _dressers if not sip.isdeleted(dresser)]
         for output in self._outputs.values():
             # Asking for a layer's details would add it to the layers to load.
@@ -279,6 +278,8 @@ def _store_dress(output: _Output) -> None:
     if layer.isValid():
         output.dress(layer)
         _save_with_layer(layer, output)
+        # Newer QGIS closes pooled connections only later, and Windows cannot move an open file.
+        layer.reload()
     sip.delete(layer)
 
 

@@ -125,7 +125,7 @@ def save_report(
         columns["Screen (rad RMS)"] = [f"{value:.2f}" for value in screens.nodes.std(axis=0)]
         columns["Coherence before"] = [f"{value:.2f}" for value in screens.before]
         columns["Coherence after"] = [f"{value:.2f}" for value in screens.after]
-        columns["Verdict"] = ["bad" if bad else "" for bad in atmosphere.bad_bands]
+        columns["Verdict"] = ["bad" if bad else "good" for bad in atmosphere.bad_bands]
         report.figure(_figure(stack.grid, atmosphere), "Stable points, and coherence by date")
         report.paragraph(
             "Coherence runs from 0 for noise to 1 for a perfect fit of one scatterer. It is "

@@ -15,6 +15,7 @@ body { font: 15px/1.5 sans-serif; max-width: 60em; margin: 2em auto; padding: 0 
 table { border-collapse: collapse; margin: 1em 0 }
 th, td { padding: .2em .9em; border-bottom: 1px solid #ddd; text-align: right }
 th:first-child, td:first-child { text-align: left }
+td:first-child { white-space: nowrap }
 img { max-width: 100% }
 .warning { background: #fff3cd; padding: .5em 1em }
 """

@@ -15,7 +15,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 from ..solvers.errors import SartomoError
 from ..stack.grid import Grid, Window
 from ..stack.monitor import Monitor
-from ..stack.stack import Stack, open_stack
+from ..stack.stack import Stack, geometry_path, open_stack
 from ..stack.tables.reader import SUFFIXES, read_table
 from ..stack.tables.table import Table
 from .inputs import LayerInfo
@@ -133,7 +133,9 @@ class Job:
         return layer.source if layer else self.text(name)
 
     def stack(self) -> Stack:
-        return open_stack(self.raster_path("STACK"))
+        stack = open_stack(self.raster_path("STACK"))
+        self.outputs.protect([geometry_path(stack.path)])
+        return stack
 
     def source(self, name: str) -> Any:
         source = self.value("Source", name)

@@ -98,8 +98,8 @@ class Geocode(Algorithm):
             rows, cols, heights = (job.floats("INPUT", name, cells[n]) for name, n in needed)
             _check_pixels(job, stack, rows, cols)
             found = geocoder(rows.astype(int), cols.astype(int), heights)
-            placed = np.isfinite(found).all(axis=0)
-            found, chosen = Positions(*np.array(found)[:, placed]), placed.tolist()
+            placed = np.asarray(np.isfinite(found).all(axis=0))
+            found, chosen = Positions(*np.array(found)[:, placed]), list(placed)
             columns = [list(compress(column, chosen)) for column in compress(cells, kept)]
             output.add(dict(zip(fields.names(), [*columns, *found])), _points(found, transform))
             done += len(placed)
@@ -132,7 +132,8 @@ def _as_inverted(job: Job, stack: Stack, record: dict[str, Any]) -> Stack:
         )
         return stack
     dates = [set(each.header.acquisitions.dates) for each in (stack, origin)]
-    if origin.grid.window != stack.grid.window or not dates[0] & dates[1]:
+    crops = {str(each.header.origin.get("window")) for each in (stack, origin)} - {"None"}
+    if origin.grid.window != stack.grid.window or len(crops) > 1 or not dates[0] & dates[1]:
         raise SartomoError(f"{problem}, which shows another scene. Choose that stack.")
     job.monitor.warn(f"{problem}. The two are taken to have the same pixels.")
     surface = stack.header.surface if origin.header.surface == "Unknown" else origin.header.surface

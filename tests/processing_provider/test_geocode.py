@@ -86,8 +86,9 @@ def test_the_3d_symbols_have_the_colours_of_the_map_and_an_absolute_height(geoco
     for flat, cube in zip(layer.renderer().rootRule().children(), cubes):
         assert cube.filterExpression() == flat.filterExpression()
         symbol = sip.cast(cube.symbol(), _3d.QgsPoint3DSymbol)
-        assert symbol.material().diffuse() == flat.symbol().color()
-        assert symbol.altitudeClamping() == _3d.Qgs3DTypes.AltClampAbsolute
+        material = (getattr(symbol, "materialSettings", None) or symbol.material)()
+        assert sip.cast(material, _3d.QgsPhongMaterialSettings).diffuse() == flat.symbol().color()
+        assert int(symbol.altitudeClamping()) == 0  # Absolute, under any of its names
     assert len(cubes) > 3
 
 
@@ -118,6 +119,14 @@ def test_heights_follow_the_calibration_that_they_were_found_under(geocode, tmp_
     result = geocode(INPUT=scatterers(calibrated, [(0, 0, 12.0, "")]))
     assert read_columns(result["OUTPUT"])["z"].tolist() == [512]
     assert "calibrated.tif" in result["log"]
+
+
+def test_another_crop_of_the_same_size_is_refused(geocode, tmp_path):
+    west, east = (
+        small_stack(tmp_path / f"{col}.tif", origin={"window": [0, col, 4, 4]}) for col in (0, 4)
+    )
+    with pytest.raises(QgsProcessingException, match="another scene"):
+        geocode(STACK=east, INPUT=scatterers(west))
 
 
 def test_bad_input_is_refused(geocode, tmp_path):

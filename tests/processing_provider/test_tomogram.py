@@ -147,3 +147,14 @@ def test_peaks_of_the_real_stack_follow_srtm(run, tomogram, shared_data, tmp_pat
     known = np.isfinite(peak)
     slope, _ = srtm_slope(tartu, *np.nonzero(known), peak[known])
     assert 0.85 < slope < 1.15
+
+
+def test_the_stacks_geometry_file_is_not_overwritten(run, tmp_path):
+    rough = np.random.default_rng(0).uniform(400, 600, (1, 40, 40))
+    fields = {"height": lambda window: rough[:, window.slices[0], window.slices[1]]}
+    stack = save_stack(tmp_path / "s.tif", np.ones((10, 40, 40), complex), TRACKS, fields)
+    geometry = tmp_path / "s.geometry.tif"
+    before = geometry.read_bytes()
+    with pytest.raises(QgsProcessingException, match="also an input"):
+        run("tomogram", STACK=stack, OUTPUT=geometry)
+    assert geometry.read_bytes() == before

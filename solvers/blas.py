@@ -74,7 +74,7 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return left @ right
     if left.size * right.shape[1] < _SMALL:
         return left @ right
-    rows, inner, cols = left.size // len(right), *right.shape
+    rows, inner, cols = left.size // len(right), len(right), right.shape[1]
     a, a_turn = _operand(left.reshape(rows, inner), dtype)
     b, b_turn = _operand(right, dtype)
     result, scalars = np.empty((*left.shape[:-1], cols), dtype), np.array([1, 0], dtype)

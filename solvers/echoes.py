@@ -116,7 +116,7 @@ class Turbulence:
         heading, start = rng.uniform(0, 2 * np.pi, (2, len(dates), WAVES))[:, date_of]
         self._wavenumbers = 2 * np.pi / lengths * np.array([np.cos(heading), np.sin(heading)])
         self._waves = lengths ** (5 / 6) * np.exp(1j * start)
-        self._constant = np.zeros(len(acquisitions))
+        self._constant: np.ndarray = np.zeros(len(acquisitions))
         spread = self(*(np.linspace(0, length - 1, 64) for length in shape)).std(axis=(1, 2))
         self._waves *= rms / spread[:, None]
         self._constant = rng.uniform(-np.pi, np.pi, len(dates))[date_of]

@@ -99,11 +99,11 @@ def usable(amplitudes: np.ndarray) -> np.ndarray:
 
 def refine(batch: Batch, fit: Fit, steps: int = MAX_STEPS) -> Fit:
     """The fit after up to `steps` steps. Its cost never rises, and converged looks drop out."""
-    looks = np.arange(len(batch))
+    looks: np.ndarray = np.arange(len(batch))
     result = fit.take(looks)
     normal = _normal_equations(batch, fit)
     fit = Fit(fit.parameters, fit.amplitudes, normal[-1, -1], fit.converged, fit.start)
-    damping = np.full(len(batch), 1e-3, dtype=np.float32)
+    damping: np.ndarray = np.full(len(batch), 1e-3, dtype=np.float32)
     for remaining in range(steps, -1, -1):
         step, promise = _step(batch, fit, normal, damping)
         fit.converged = promise < TOLERANCE * fit.cost

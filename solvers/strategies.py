@@ -14,7 +14,7 @@ from .pairing import heaviest_matching
 
 
 def _by_date(acquisitions: Acquisitions) -> list[int]:
-    return np.argsort(acquisitions.days, kind="stable").tolist()
+    return list(map(int, np.argsort(acquisitions.days, kind="stable")))
 
 
 def sequential_pairs(acquisitions: Acquisitions) -> Graph:

@@ -54,7 +54,8 @@ def _weighted(left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> np.nd
 def trust_region_newton(problem: Subproblem, x: np.ndarray, iterations: int = 10) -> np.ndarray:
     """Each step minimises f's second-order model within a ball whose radius adapts."""
     size = x.shape[1]
-    radius, value = np.full(len(x), 0.5), problem.objective(x)
+    radius: np.ndarray = np.full(len(x), 0.5)
+    value = problem.objective(x)
     for _ in range(iterations):
         curvatures, directions = np.linalg.eigh(problem.hessian(x))
         slopes = _apply(_adjoint(directions), problem.gradient(x))

@@ -58,11 +58,11 @@ class Atmosphere:
     node_cols: np.ndarray
 
     def __call__(self, window: Window) -> np.ndarray:
-        values = self.screens.nodes.T.reshape(-1, len(self.node_rows), len(self.node_cols))
+        nodes = self.screens.nodes.T.reshape(-1, len(self.node_rows), len(self.node_cols))
         rows, down = neighbours(self.node_rows, window.row + np.arange(window.rows))
         cols, across = neighbours(self.node_cols, window.col + np.arange(window.cols))
         down, across = down.astype(np.float32)[:, None], across.astype(np.float32)
-        values = values[:, :, cols.min() : cols.max() + 1]
+        values = nodes[:, :, cols.min() : cols.max() + 1]
         strip = values[:, rows[:, 0]] * down[..., 0] + values[:, rows[:, 1]] * down[..., 1]
         left, right = (cols - cols.min()).T
         return strip[:, :, left] * across[:, 0] + strip[:, :, right] * across[:, 1]
@@ -127,7 +127,8 @@ def remove_atmosphere(
 
 def pixel_sides(stack: Stack) -> np.ndarray:
     """A pixel's extent on the ground along rows and along columns, the shorter being 1."""
-    grid, sides = stack.grid, np.ones(2)
+    grid = stack.grid
+    sides: np.ndarray = np.ones(2)
     if {"latitude", "longitude"} <= stack.fields.keys() and min(grid.rows, grid.cols) > 1:
         nodes = node_positions(grid.rows, 5), node_positions(grid.cols, 5)
         rows, cols = np.meshgrid(*nodes, indexing="ij")

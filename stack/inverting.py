@@ -122,7 +122,7 @@ def invert_tile(
     kz = field(window).reshape(-1, window.size).take(looks, axis=1) if field else None
     result = inversion(values, kz, candidates, check)
     table, settings = result.scatterers, inversion.settings
-    counts = Counter(dict(zip(("skipped", *"0123"), np.bincount(result.orders + 1).tolist())))
+    counts = Counter(dict(zip(("skipped", *"0123"), map(int, np.bincount(result.orders + 1)))))
     counts["unconverged"] = int(np.count_nonzero((table["rank"] == 1) & (table["converged"] == 0)))
     margin = np.minimum(
         table["height"] - settings.height_min, settings.height_max - table["height"]

@@ -92,7 +92,7 @@ class Selection:
 
         down, across = np.nonzero((amplitude >= criteria.min_amplitude) & (amplitude > 0))
         inside = tile.contains(window.row + down, window.col + across)
-        passed = {"bright enough": np.ones(len(down), dtype=bool)}
+        passed: dict[str, np.ndarray] = {"bright enough": np.ones(len(down), dtype=bool)}
         if self.removes_ghosts:
             peak = local_maxima(mean)[down, across]
             passed["peaks"] = peak.copy()

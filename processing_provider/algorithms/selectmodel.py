@@ -75,8 +75,8 @@ class SelectModel(Algorithm):
             scores = inversion.criterion().table_scores(table)
             # Count each look once: at the strongest scatterer of its lowest order.
             is_first = table["scatterers"] == 1 + np.isfinite(scores[1:]).argmax(axis=0)
-            looks = np.bincount(scores.argmin(axis=0)[is_first & (table["rank"] == 1)]).tolist()
-            counts.update({str(order): count for order, count in enumerate(looks)})
+            looks = np.bincount(scores.argmin(axis=0)[is_first & (table["rank"] == 1)])
+            counts.update({str(order): int(count) for order, count in enumerate(looks)})
             done += len(is_first)
             monitor.progress(min(done / total, 1))
         report_orders(counts, inversion.search.orders, monitor)

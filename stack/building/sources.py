@@ -93,8 +93,8 @@ class Catalogue:
 def patches(grid: Grid) -> list[Window]:
     """A few small windows along the diagonal, to judge a raster by."""
     rows, cols = min(grid.rows, PATCH), min(grid.cols, PATCH)
-    corners = np.linspace((0, 0), (grid.rows - rows, grid.cols - cols), 5).astype(int).tolist()
-    return sorted({Window(row, col, rows, cols) for row, col in corners})
+    corners = np.linspace((0, 0), (grid.rows - rows, grid.cols - cols), 5)
+    return sorted({Window(int(row), int(col), rows, cols) for row, col in corners})
 
 
 def _check_byte_order(dataset: Any, path: str) -> None:

@@ -73,7 +73,7 @@ class Ground:
         inside = self._grid.window.contains(rows, cols)
         around = np.full((*inside.shape, 3), np.nan)
         around[inside] = self._read(rows[inside], cols[inside]).T
-        known = ~np.isnan(around).any(axis=2)
+        known = np.asarray(~np.isnan(around).any(axis=2))
         first = around[np.arange(len(around)), known.argmax(axis=1)]
         change = np.where(known[..., None], around - first[:, None], 0)
         change[..., 0] = wrapped(change[..., 0])

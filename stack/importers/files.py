@@ -40,7 +40,7 @@ class RawRaster:
         with self.path.open("rb", buffering=0) as file:
             for row, line in enumerate(values.view(np.uint8), window.row):
                 file.seek(row * self.line_bytes + start)
-                if file.readinto(line) != len(line):
+                if file.readinto(line) != line.size:
                     raise SartomoError(f"{self.path} is truncated. {AGAIN}")
         return values
 
@@ -52,7 +52,7 @@ class RawRaster:
 
     def some_parts(self) -> np.ndarray:
         """A few lines from all over the raster."""
-        rows = node_positions(self.grid.rows, 9).tolist()
+        rows = map(int, node_positions(self.grid.rows, 9))
         return np.concatenate([self.read_parts(Window(row, 0, 1, self.grid.cols)) for row in rows])
 
 

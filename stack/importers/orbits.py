@@ -73,7 +73,7 @@ class StateVectors(NamedTuple):
     @classmethod
     def of(cls, source: str, records: Sequence[Sequence[float]]) -> StateVectors:
         """From records of time, position and velocity, in any order and with repeats."""
-        table = np.reshape(records, (-1, 7))
+        table: np.ndarray = np.reshape(records, (-1, 7))
         table = table[np.unique(table[:, 0], return_index=True)[1]]
         if len(table) < 2:
             raise SartomoError(f"{source} has no orbit state vectors. {ORBIT_REMEDY}")

@@ -86,7 +86,8 @@ def pack(
     if chunk and _is_units(chunk[0][1]):
         for position, unit in enumerate(chunk.pop(0)[1][: len(header)]):
             header[position] += f" ({unit_word(unit)})" if unit_word(unit) else ""
-    rows, lines, width = PackedRows(), [np.empty(0, np.int32)], len(header)
+    rows, width = PackedRows(), len(header)
+    lines: list[np.ndarray] = [np.empty(0, np.int32)]
     while chunk := chunk + list(islice(numbered, CHUNK)):
         monitor.check()
         chunk = [entry for entry in chunk if _has_values(entry[1]) and entry[1] != first]

@@ -75,7 +75,8 @@ class Table:
     def numbers(self, column: str) -> np.ndarray:
         """The column as floats in our units (m, rad/m, degrees, °C); an empty cell is NaN."""
         factor, offset = self.conversion(column)
-        parts, done = [np.empty(0)], 0
+        parts: list[np.ndarray] = [np.empty(0)]
+        done = 0
         for chunk in self._chunks(column):
             if not done:
                 mark = self._decimal_mark(chunk)

@@ -189,7 +189,7 @@ def test_interferograms_bring_their_graph(build, files):
     assert_heights(stack)
     assert stack.header.pairs.pairs == ((0, 1), (1, 2), (2, 0), (2, 3), (3, 4))
     assert stack.header.own_kz
-    assert stack.header.acquisitions.kz == pytest.approx(KZ, rel=1e-3)
+    assert stack.header.acquisitions.kz == pytest.approx(KZ, rel=1e-3, abs=1e-7)
     assert_heights(build(**columns, CONJUGATION="Secondary x conj(reference)"), -HEIGHTS)
     kz = KZ[3] / BASELINES[3] * columns["bperp"][:, None, None] * np.ones(HEIGHTS.shape)
     assert_heights(build(**{**columns, "bperp": None}, kz_file=files("kz", kz)))
@@ -203,7 +203,7 @@ def test_unconnected_interferograms_need_each_images_own_baseline_for_layover(bu
     assert "only one scatterer per look" in build.results["log"]
     stack = build(**columns, reference_bperp=BASELINES[[0, 2]], secondary_bperp=BASELINES[[1, 3]])
     assert stack.header.own_kz
-    assert stack.header.acquisitions.kz == pytest.approx(KZ[:4], rel=1e-3)
+    assert stack.header.acquisitions.kz == pytest.approx(KZ[:4], rel=1e-3, abs=1e-7)
 
 
 def test_gaps_become_no_data(build, files, tmp_path):

@@ -30,9 +30,11 @@ def test_a_model_is_listed_and_fits_its_algorithms(provider, name):
                 assert set(ours.options()) <= set(theirs.options())
 
 
-def test_the_points_load_styled(provider, city, tmp_path):
+def test_the_points_load_styled(provider, city, tmp_path, monkeypatch):
     import processing
 
+    # Newer QGIS asks the window for its layer tree, which pytest-qgis's stand-in lacks.
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
     outputs = {
         "calibrate:Calibrated": str(tmp_path / "c.tif"),
         "geocode:Points": "TEMPORARY_OUTPUT",

@@ -15,9 +15,9 @@ NAME = "it's ä 100%.gpkg"
 
 
 @pytest.fixture
-def both(run, tmp_path, monkeypatch):
+def both(run, tmp_path, monkeypatch, request):
     def truth(folder):
-        path = tmp_path / folder / NAME
+        path = tmp_path / folder / getattr(request, "param", NAME)
         return run("simulatestack", OUTPUT=tmp_path / folder / "s.tif", TRUTH=path)["TRUTH"]
 
     ours = truth("ours")
@@ -39,6 +39,11 @@ def test_content_index_and_structure_equal_those_of_a_sink(both):
         with closing(sqlite3.connect(path)) as database:
             schemas.append(sorted(database.execute("SELECT name, sql FROM sqlite_master")))
     assert schemas[0] == schemas[1]
+
+
+# GDAL 3.10's validator fails on a quote in the name.
+@pytest.mark.parametrize("both", ["plain.gpkg"], indirect=True)
+def test_the_file_meets_the_standard_as_well_as_that_of_a_sink(both):
     problems = [validate_gpkg.check(path, abort_at_first_error=False) for path in both]
     assert problems[0] == problems[1]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import Qgis, QgsRuleBasedRenderer
 
-CUBE_SIZE = 1.5  # m
+SMALLEST_CUBE, LARGEST_CUBE = 1.5, 20.0  # m
 
 
 def style_3d(layer: Any) -> None:
@@ -24,7 +24,7 @@ def style_3d(layer: Any) -> None:
     for rule, drawn in zip(rules, passes):
         # What the map draws underneath, such as the ring round layover, would hide a cube.
         if drawn == max(passes):
-            cube = _cube(_3d, rule.symbol().color())
+            cube = _cube(_3d, rule.symbol().color(), _cube_size(layer))
             root.appendChild(
                 _3d.QgsRuleBased3DRenderer.Rule(cube, rule.filterExpression(), rule.label())
             )
@@ -33,7 +33,14 @@ def style_3d(layer: Any) -> None:
         layer.elevationProperties().setClamping(Qgis.AltitudeClamping.Absolute)
 
 
-def _cube(_3d: Any, colour: Any) -> Any:
+def _cube_size(layer: Any) -> float:
+    """A quarter of the points' spacing, so that a sparse cloud shows from afar."""
+    extent, count = layer.extent(), layer.featureCount()
+    spacing = (extent.area() / count) ** 0.5 if count > 0 else 0
+    return round(min(max(SMALLEST_CUBE, spacing / 4), LARGEST_CUBE), 1)
+
+
+def _cube(_3d: Any, colour: Any, size: float) -> Any:
     material = _3d.QgsPhongMaterialSettings()
     material.setDiffuse(colour)
     material.setAmbient(colour.darker(150))
@@ -46,5 +53,5 @@ def _cube(_3d: Any, colour: Any) -> Any:
     else:
         symbol.setAltitudeClamping(_3d.Qgs3DTypes.AltitudeClamping.AltClampAbsolute)
     (getattr(symbol, "setMaterialSettings", None) or symbol.setMaterial)(material)
-    symbol.setShapeProperties({"size": CUBE_SIZE})
+    symbol.setShapeProperties({"size": size})
     return symbol

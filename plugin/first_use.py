@@ -15,7 +15,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QLabel, QPushButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QDialog, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from .forms import paragraph
 from .project_layers import add_hidden
@@ -25,14 +25,16 @@ from .theme import icon
 DEMO_FILES = {"OUTPUT": "demo_stack.tif", "AMPLITUDE": "amplitude.tif", "TRUTH": "truth.gpkg"}
 
 
-def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> Any:
+def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> None:
     """Show an algorithm's dialog, as the toolbox does."""
     from qgis import processing
 
     dialog = processing.createAlgorithmDialog(f"sartomo:{name}", parameters or {})
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    # It deletes itself once it is closed and its run has ended; any sooner would lose the run.
     dialog.show()
-    return dialog
+    # From QGIS 4.2 it is a widget, which gets its window here.
+    if not isinstance(dialog, QDialog):
+        dialog.exec()
 
 
 class Notice(QWidget):

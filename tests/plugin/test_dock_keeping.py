@@ -5,6 +5,7 @@ import csv
 import pytest
 from helpers import read_columns
 from qgis.core import QgsProject
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QImage
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog
 from qgis.PyQt.QtXml import QDomDocument
@@ -93,6 +94,8 @@ def test_the_invert_dialog_repeats_a_clicked_layer(
     dock.panel.invert.trigger()
     (dialog,) = (w for w in QApplication.topLevelWidgets() if hasattr(w, "algorithm"))
     parameters = {**dialog.createProcessingParameters(), "OUTPUT": tmp_path / "again.gpkg"}
+    # Closing it during a run must not delete it.
+    assert not dialog.testAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.close()
     assert (parameters["DATA_MODEL"], parameters["HEIGHT_STEP"]) == ("Multi-master", 1.25)
     again = run("invert", **parameters)["OUTPUT"]

@@ -12,7 +12,9 @@ from qgis.PyQt.QtWidgets import QAction
 
 from ..processing_provider.algorithm import missing_package
 from .first_use import Notice, open_algorithm
+from .project_layers import stack_layers
 from .theme import icon
+from .views import ViewSwitch
 
 MENU = "SAR &Tomography"
 # At first, in lines of text.
@@ -95,6 +97,7 @@ class Desktop:
         self.dock = ProfileDock(iface)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
         self.dock.hide()
+        self._views = ViewSwitch(iface)
         self._actions: list[QAction] = []
         self._button = self._add("Profile", "Elevation Profile", self.dock.open)
         self._button.setIcon(icon("sartomo"))
@@ -102,7 +105,14 @@ class Desktop:
         iface.addToolBarIcon(self._button)
         self._add("Demo", "Load Demo Scene", self.dock.load_demo)
         for name, text in ALGORITHMS.items():
-            self._add(name.capitalize(), text, lambda _, name=name: open_algorithm(name))
+            self._add(name.capitalize(), text, lambda _, name=name: self._open(name))
+
+    def _open(self, name: str) -> None:
+        """With the dock's stack filled in, or else one of the project's."""
+        bench = self.dock.workbench
+        chosen = None if bench is None else bench.panel.settings.stack.currentLayer()
+        stack = next(iter(stack_layers()), None) if chosen is None else chosen
+        open_algorithm(name, None if stack is None else {"STACK": stack.id()})
 
     def _add(self, name: str, text: str, slot: Any) -> QAction:
         action = QAction(text, self._iface.mainWindow())
@@ -118,6 +128,7 @@ class Desktop:
         for action in self._actions:
             self._iface.removePluginRasterMenu(MENU, action)
             sip.delete(action)
+        self._views.remove()
         self.dock.remove()
         self._iface.removeDockWidget(self.dock)
         sip.delete(self.dock)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 from qgis.core import QgsApplication
@@ -25,12 +26,15 @@ class SarTomoPlugin:
     def initGui(self) -> None:
         # Imported here, so that qgis_process loads no widgets.
         from .dock import Desktop
-        from .model_action import EditShippedModel
 
         self.initProcessing()
-        self._edit_model = EditShippedModel()
-        self._edit_model.install()
         self._desktop = Desktop(self._iface)
+        # The toolbox's context menu is no stable API, and all else works without it.
+        with contextlib.suppress(ImportError):
+            from .model_action import EditShippedModel
+
+            self._edit_model = EditShippedModel()
+            self._edit_model.install()
 
     def unload(self) -> None:
         if self._desktop is not None:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsProject, QgsSettings, QgsVectorLayer
-from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
 
 from ..processing_provider.provenance import read_record
@@ -32,12 +31,11 @@ class Workbench(QStackedWidget):
         self._iface = iface
         project = QgsProject.instance()
         # Before the layer boxes exist, so that we hear of a removal while they hold the layer.
-        project.layersWillBeRemoved["QStringList"].connect(self._forget_layers)
+        project.layersWillBeRemoved.connect(self._forget_layers)
         self.welcome, self.panel = Welcome(), Panel()
         self.addWidget(self.welcome)
         self.addWidget(self.panel)
         self.explorer, self._demo = Explorer(iface.mapCanvas(), self.panel), Demo(self)
-        self._tidy = QTimer(self, singleShot=True, interval=300)
         panel = self.panel
         self._project_links = (
             (project.layersAdded, self._take_layers),
@@ -50,7 +48,6 @@ class Workbench(QStackedWidget):
             *self._project_links,
             (self.welcome.demo.clicked, self.load_demo),
             (self._demo.loaded, self._show_demo),
-            (self._tidy.timeout, self._dismiss_crs_warnings),
             (self._demo.failed, self._show_demo_failure),
             (panel.settings.changed, self._remember),
             (panel.compare.changed, self._remember),
@@ -66,7 +63,7 @@ class Workbench(QStackedWidget):
         self._restore()
 
     def remove(self) -> None:
-        QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._forget_layers)
+        QgsProject.instance().layersWillBeRemoved.disconnect(self._forget_layers)
         for signal, slot in self._project_links:
             signal.disconnect(slot)
         self._demo.stop()
@@ -135,14 +132,6 @@ class Workbench(QStackedWidget):
         self.explorer.start_picking()
         if look := telling_look(truth):
             self.explorer.show_look(Look(*look))
-        self._tidy.start()
-
-    def _dismiss_crs_warnings(self) -> None:
-        """QGIS warns that radar geometry has no place on Earth, which is as the demo means it."""
-        bar = self._iface.messageBar()
-        for item in bar.items():
-            if "Radar geometry" in item.text():
-                bar.popWidget(item)
 
     def open_invert(self) -> None:
         form = self.panel.settings

@@ -22,7 +22,8 @@ from .tasks import Runner, Work
 from .theme import HELD_COLOUR
 
 PROFILE_HINT = (
-    "Click the amplitude layer,\nor near a scatterer.\n\nArrow keys step to the next look."
+    "With Profile pressed, click\nthe amplitude layer,\nor near a scatterer.\n\n"
+    "Arrow keys step to the next look."
 )
 TRANSECT_HINT = (
     "Drag a line across the\namplitude layer.\n\nAlong a row, it shows\nground, facade and roof."

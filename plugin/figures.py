@@ -143,13 +143,14 @@ class Plot:
         foot = high - margin - length if is_on_top else low + margin
         across = axes.get_yaxis_transform()
         axes.plot([0.96] * 2, [foot, foot + length], "_-", color=colour, transform=across)
+        # At the bar's outer end, since a long bar's middle is where the heights' labels are.
         axes.text(
             0.93,
-            np.clip(foot + length / 2, low + 2 * margin, high - 2 * margin),
+            high - margin if is_on_top else low + margin,
             f"Resolution\n{length:.1f} m",
             transform=across,
             ha="right",
-            va="center",
+            va="top" if is_on_top else "bottom",
             color=colour,
             fontsize=self._size,
             clip_on=True,
@@ -243,7 +244,8 @@ class Plot:
                 borderaxespad=0.2,
             )
             top += 0.5 + 1.35 * -(-len(labels) // columns)
-        left, bottom, right = 4.4, 3.3, 0.8
+        digits = max(len(f"{end:.0f}") for end in self.heights)
+        left, bottom, right = 4.4 + 0.7 * max(digits - 3, 0), 3.3, 0.8
         size = max(1 - (left + right) / width, 0.1), max(1 - (bottom + top) / height, 0.1)
         self.axes.set_position((left / width, bottom / height, *size))
         if self._largest:

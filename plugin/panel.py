@@ -140,14 +140,14 @@ class Panel(QWidget):
         main = profile.main
         count = COUNTS[len(main.explained.scatterers["height"])]
         heading = f"{str(main.look).capitalize()}: {count}"
-        self._show(heading, self._method(main.inversion), [*notes, *profile.notes])
+        self._show(heading, self._method(main), [*notes, *profile.notes])
         self.view.draw(lambda plot: plot.profile(profile, held))
         self.tables.show_traces(traces_of(profile, held), self.view.plot.theme)
 
     def show_transect(self, transect: Transect, notes: Sequence[str]) -> None:
         start, end = (Look(transect.rows[n], transect.cols[n]) for n in (0, -1))
         heading = f"{str(start).capitalize()} to {end}"
-        self._show(heading, self._method(transect.inversion), [*notes, *transect.notes])
+        self._show(heading, self._method(transect), [*notes, *transect.notes])
         self.view.draw(lambda plot: plot.transect(transect))
         found = transect.scatterers
         layover = np.count_nonzero((found["rank"] == 1) & (found["scatterers"] > 1))
@@ -167,8 +167,10 @@ class Panel(QWidget):
         for action in (self.save_figure, self.save_numbers, self.add_points):
             action.setEnabled(has_result)
 
-    def _method(self, inversion: Any) -> str:
+    def _method(self, result: Trace | Transect) -> str:
+        inversion, has_images = result.inversion, result.setup.stack.header.pairs is None
         graph, motion = inversion.model.graph, inversion.settings.motion.model
-        used = f"{len(graph)}\xa0pairs" if graph else f"{len(inversion.model.images)}\xa0images"
+        kind = "images" if has_images and not graph else "pairs"
+        used = f"{len(graph or inversion.model.images)}\xa0{kind}"
         moving = "" if motion == "None" else f", {motion.lower()} motion"
         return f"{self.settings.stack.currentText()}: {label_of(inversion)}, {used}{moving}"

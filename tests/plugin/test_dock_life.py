@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 from dock_driver import Driver, Window, wait_for
@@ -157,3 +158,18 @@ def test_unloading_in_mid_run_leaves_nothing(provider, city, monkeypatch):
     driver.close()
     assert not QgsProject.instance().mapLayers()
     assert not errors
+
+
+def test_the_menu_fills_in_the_stack_and_opens_the_widget_of_qgis_4_2(dock, monkeypatch):
+    create = Mock()
+    monkeypatch.setattr("qgis.processing.createAlgorithmDialog", create)
+    dock.window.findChild(QAction, "SarTomoBuildgraphAction").trigger()
+    create.assert_called_once_with("sartomo:buildgraph", {"STACK": dock.stack.id()})
+    create.return_value.exec.assert_called_once()
+
+
+def test_the_axis_label_has_room_beside_long_numbers(dock, city):
+    dock.set(HEIGHT_MIN=-100, HEIGHT_MAX=100)
+    dock.click(*city.double)
+    dock.panel.view.canvas.draw()
+    assert dock.panel.view.plot.axes.yaxis.label.get_window_extent().x0 >= 0

@@ -112,11 +112,19 @@ class Job:
         return self.value("String", name)
 
     def choice(self, name: str) -> str:
+        definition, value = self.algorithm.parameterDefinition(name), self.parameters.get(name)
+        options = definition.options()
+        # An Enum input of the modeler can only pass a position.
+        if type(value) is int and 0 <= value < len(options):
+            self.monitor.warn(
+                f"{name} is option number {value}, which is '{options[value]}'. The model's input "
+                f"must list the options in this order: {', '.join(options)}."
+            )
+            return options[value]
         # QGIS would quietly take the default for a text that it does not know.
-        definition = self.algorithm.parameterDefinition(name)
         text = self.text(name) if self.is_set(name) else definition.defaultValue()
-        if text not in definition.options():
-            raise SartomoError(f"{name} must be one of: {', '.join(definition.options())}.")
+        if text not in options:
+            raise SartomoError(f"{name} must be one of: {', '.join(options)}.")
         return text
 
     def layer(self, name: str) -> LayerInfo | None:

@@ -39,7 +39,7 @@ def interface(provider: Any) -> list[str]:
             takes = f"{name} takes {parameter.name()}"
             lines.append(f"{takes} as {parameter.type()}")
             if parameter.type() == "enum":
-                lines += [f"{takes} = {option}" for option in parameter.options()]
+                lines += [f"{takes} = {n} {text}" for n, text in enumerate(parameter.options())]
     return sorted(lines)
 
 

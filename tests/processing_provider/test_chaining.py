@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import SHORT, looks
-from helpers import read_columns, save_raster
+from helpers import read_columns, save_raster, save_stack
 from osgeo import gdal
 from qgis.core import (
     QgsProcessingContext,
@@ -12,21 +12,26 @@ from qgis.core import (
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProcessingModelOutput,
+    QgsProcessingModelParameter,
+    QgsProcessingParameterEnum,
 )
 
 Source = QgsProcessingModelChildParameterSource
 
 
-def run_model(steps, outputs):
+def run_model(steps, outputs, inputs=()):
     """`steps` maps an algorithm to its values, where (step, output) links two steps."""
     model = QgsProcessingModelAlgorithm("chain")
+    parameters = {each.name(): each.defaultValue() for each in inputs}
+    for each in inputs:
+        model.addModelParameter(each, QgsProcessingModelParameter(each.name()))
     for name, values in steps.items():
         child = QgsProcessingModelChildAlgorithm(f"sartomo:{name}")
         child.setChildId(name)
         for key, value in values.items():
             is_link = isinstance(value, tuple)
             source = Source.fromChildOutput(*value) if is_link else Source.fromStaticValue(value)
-            child.addParameterSources(key, [source])
+            child.addParameterSources(key, [value if isinstance(value, Source) else source])
         if name in outputs:
             output = QgsProcessingModelOutput("result")
             output.setChildId(name)
@@ -34,9 +39,19 @@ def run_model(steps, outputs):
             child.setModelOutputs({"result": output})
         model.addChildAlgorithm(child)
     model.updateDestinationParameters()
-    parameters = {f"{name}:result": str(path) for name, (_, path) in outputs.items()}
+    parameters.update({f"{name}:result": str(path) for name, (_, path) in outputs.items()})
     context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
     assert model.run(parameters, context, feedback)[1], feedback.textLog()
+    return feedback.textLog()
+
+
+def test_an_enum_input_of_the_modeler_picks_by_position(provider, tmp_path):
+    stack = save_stack(tmp_path / "s.tif", np.ones((14, 2, 2), complex), SHORT)
+    choice = QgsProcessingParameterEnum("how", "How", ["Pairs", "Star", "Chain"], defaultValue=2)
+    steps = {"buildgraph": {"STACK": stack, "STRATEGY": Source.fromModelParameter("how")}}
+    log = run_model(steps, {"buildgraph": ("OUTPUT", tmp_path / "g.gpkg")}, [choice])
+    assert "which is 'Chain'" in log
+    assert read_columns(tmp_path / "g.gpkg")["days"].tolist() == [24] * 13
 
 
 def test_build_graph_invert_select_and_tomogram(provider, tmp_path):

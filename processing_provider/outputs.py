@@ -264,7 +264,7 @@ def _store_dress(output: _Output) -> None:
         if output.style:
             layer = QgsRasterLayer(path)
             output.style(layer)
-            layer.saveDefaultStyle()
+            layer.saveNamedStyle(str(Path(path).with_suffix(".qml")))
             sip.delete(layer)
         return
     name = Path(path).stem

@@ -69,7 +69,7 @@ def warnings(sites: Sites, result: Comparison) -> list[str]:
 
 
 def metres(value: float) -> str:
-    return f"{value:.3f}" if np.isfinite(value) else "–"
+    return f"{round(value, 3) + 0.0:.3f}" if np.isfinite(value) else "–"
 
 
 def write_report(

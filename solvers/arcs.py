@@ -11,7 +11,7 @@ from .blas import product
 from .errors import SartomoError
 from .graph import Graph
 from .motion import Axis, Motion
-from .phasors import phasors
+from .phasors import angles, phasors
 from .resolution import ambiguity, rayleigh
 
 # Neighbours are taken to differ by at most this height (m), unless the baselines say otherwise.
@@ -83,7 +83,10 @@ class PhaseModel:
         return (np.linalg.inv(normal) @ (rates @ phases[:, used, None]))[..., 0].astype("f4")
 
     def unwrap(self, kz: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unwrapped phases of (arcs, bands) phasors that share one kz, and their misfit."""
+        """The unwrapped phases of (arcs, bands) phasors that share one kz, and their misfit.
+
+        A band without data gets the model's phase.
+        """
         rates, every = self.rates(kz), np.ones(self.bands, dtype=bool)
         nodes = self._grid()
         steering = phasors(-rates @ nodes.T)
@@ -97,7 +100,7 @@ class PhaseModel:
             residuals = self.aligned(arcs * phasors(-parameters @ rates.T))
             parameters = parameters + self.regress(kz, residuals.imag, every)
         fitted = parameters @ rates.T
-        misfit = np.angle(self.aligned(arcs * phasors(-fitted)))
+        misfit = angles(self.aligned(arcs * phasors(-fitted)))
         return self.centred(fitted + misfit), misfit
 
     def least_coherence(self) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 from .arcs import PhaseModel
 from .errors import SartomoError
 from .network import bridges, consistent, integrate, parts, short_arcs
-from .phasors import phasors
+from .phasors import angles, phasors
 from .smoothing import Plate
 
 MIN_POINTS = 4
@@ -26,6 +26,8 @@ MAX_MISCLOSURE = 0.2
 # A band whose coherence is below this share of the usual one is bad.
 BAD_BAND = 0.5
 ISLAND_DISTANCE = 3  # typical arcs
+# The weight of a phase difference that comes from the model, for lack of data.
+GUESSED_STEP = 1e-4
 FOLDS = 5
 ARCS_AT_ONCE = 1000
 
@@ -39,7 +41,7 @@ class Points(NamedTuple):
     col: np.ndarray
     # (points, 2), in units that make a pixel's shorter side 1.
     position: np.ndarray
-    # (points, bands): unit phasors, and rad/m.
+    # (points, bands): unit phasors with 0 for no data, and rad/m.
     values: np.ndarray
     kz: np.ndarray
     # The phase noise (rad) that the amplitudes suggest.
@@ -125,12 +127,34 @@ def build_network(
         ties = _ties(points, model, part, lambda _: progress(0.9))
         links = [np.concatenate(both) for both in zip(links, ties)]
     progress(0.9)
-    phases = integrate(len(part), *links)
+    present = points.values != 0
+    phases = _integrated(present, *links, check=lambda: progress(0.9))
     # Least squares spread a missed cycle around; go back to each point's own phases.
-    own = points.values * points.values[0].conj()
-    phases = model.centred(phases + np.angle(model.aligned(own * phasors(-phases))))
+    fullest = present.sum(axis=1).argmax()
+    phases -= phases[fullest]
+    own = points.values * points.values[fullest].conj()
+    phases = model.centred(phases + angles(model.aligned(own * phasors(-phases))))
     coherence = arcs.coherence[within]
     return Network(points, ends[within], coherence, used[within], part, phases, good_bands)
+
+
+def _integrated(
+    present: np.ndarray,
+    ends: np.ndarray,
+    steps: np.ndarray,
+    weights: np.ndarray,
+    check: Callable[[], None],
+) -> np.ndarray:
+    """(points, bands). Where a band lacks data, its steps only carry it on from where it has."""
+    phases = np.empty(present.shape, dtype=np.float32)
+    alike: dict[bytes, list[int]] = {}
+    for band, has_data in enumerate(present.T):
+        alike.setdefault(has_data.tobytes(), []).append(band)
+    for bands in alike.values():
+        check()
+        trust = np.where(present[ends, bands[0]].all(axis=1), 1, GUESSED_STEP)
+        phases[:, bands] = integrate(len(present), ends, steps[:, bands], weights * trust)
+    return phases
 
 
 def _has_support(count: int, ends: np.ndarray) -> np.ndarray:
@@ -161,7 +185,8 @@ def _fitted(points: Points, model: PhaseModel, ends: np.ndarray, progress: Progr
         first, second = ends[batch].T
         products = points.values[second] * points.values[first].conj()
         arcs.steps[batch], misfit = model.unwrap(points.kz[first].mean(axis=0), products)
-        arcs.misfit[batch], arcs.coherence[batch] = np.abs(misfit), np.cos(misfit).mean(axis=1)
+        arcs.misfit[batch], present = np.abs(misfit), products != 0
+        arcs.coherence[batch] = (np.cos(misfit) * present).sum(axis=1) / present.sum(axis=1)
     return arcs
 
 
@@ -222,7 +247,7 @@ def _predicted(model: PhaseModel, kz: np.ndarray, parameters: np.ndarray) -> np.
 
 
 def choose_reference(network: Network, model: PhaseModel, cost: np.ndarray) -> int:
-    """The cheapest point of the largest part that seems to be on the ground."""
+    """The cheapest point with data in every band; if possible low, and in the largest part."""
     points, (first, second) = network.points, network.arcs[network.used].T
     heights = model.regress(model.axes[0].rates, network.phases, network.good_bands)[:, 0]
     ground = heights.copy()
@@ -234,7 +259,7 @@ def choose_reference(network: Network, model: PhaseModel, cost: np.ndarray) -> i
     above = heights - ground
     main = network.part == np.bincount(network.part).argmax()
     low = main & (above <= np.median(above[main]))
-    return int(np.where(low, points.noise * cost, np.inf).argmin())
+    return int(np.lexsort((points.noise * cost, ~low, ~main, ~points.values.all(axis=1)))[0])
 
 
 def fit_screens(
@@ -276,15 +301,17 @@ def fit_screens(
 
     # Unwrap each point again around the screens, and trust it as far as it agrees with them.
     nodes = plate.fit(residuals, weights, 10**exponent)
-    errors = np.angle(misfit(nodes))
+    errors = angles(misfit(nodes))
     residuals = plate.at_points @ nodes + errors
     weights = 1 / (np.maximum(points.noise**2, (errors[:, network.good_bands] ** 2).mean(1)) + 0.01)
     progress(0.8)
     unseen = misfit(plate.fit(residuals, weights * ~held_out, 10**exponent))[held_out]
     progress(0.9)
     nodes = plate.fit(residuals, weights, 10**exponent)
+    totals = weights[held_out] @ (unseen != 0)
+    # A band that none of these points has cannot be judged, and is not called bad.
     before, after = (
-        np.average(fit.real, axis=0, weights=weights[held_out]).clip(0)
+        np.divide(weights[held_out] @ fit.real, totals, np.ones(len(totals)), where=totals > 0)
         for fit in (model.aligned(wrapped[held_out]), unseen)
     )
-    return Screens(nodes, offset, before, after)
+    return Screens(nodes, offset, before.clip(0), after.clip(0))

@@ -13,6 +13,11 @@ def phasors(phase: np.ndarray) -> np.ndarray:
     return result
 
 
+def angles(values: np.ndarray) -> np.ndarray:
+    """The phases, and 0 for no data, where a negative zero would give π."""
+    return np.angle(values + 0)
+
+
 def unit(values: np.ndarray) -> np.ndarray:
     """The values scaled to magnitude 1; no-data stays 0."""
     size = np.abs(values)

@@ -25,11 +25,12 @@ from ..solvers.errors import SartomoError
 from ..solvers.motion import Motion
 from ..solvers.phasors import phasors, unit
 from ..solvers.smoothing import Plate, neighbours
-from .brightness import Brightness
+from .brightness import Brightness, least_bands
 from .calibration import (
     Reference,
     band_kz,
     calibrated,
+    no_complete_look,
     off_centre,
     reference_phases,
     stable_noise,
@@ -46,6 +47,7 @@ LEAST_CELL = 4
 # A place is poorly served if the nearest stable point is this many typical arcs away.
 GAP = 6
 LOW_COHERENCE = 0.7
+INCOMPLETE_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,8 @@ def remove_atmosphere(
     points = network.points
     if reference.pixel is None:
         index = choose_reference(network, model, off_centre(grid, points.row, points.col))
+        if not points.values[index].all():
+            raise no_complete_look(stack)
         reference = reference._replace(pixel=(points.row[index], points.col[index]))
     else:
         row, col = reference.pixel
@@ -156,19 +160,27 @@ def _candidates(
     stack = brightness.stack
     most = min(MAX_POINTS, MAX_VALUES // stack.bands)
     cell = max(LEAST_CELL, int(np.ceil(np.sqrt(stack.grid.window.size / most))))
-    found = []
+    found, with_data, incomplete = [], 0, 0
     if reference.pixel is not None:
         values = reference_phases(brightness, reference.pixel, monitor)
         noise = brightness.statistics(stack.read(Window(*reference.pixel, 1, 1))).phase_noise
         found.append((*np.array(reference.pixel)[:, None], values[None], noise[0]))
     for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
         values = stack.read(window)
-        noise = brightness.statistics(values).phase_noise
+        mean, _, noise = brightness.statistics(values)
+        with_data += np.count_nonzero(mean)
+        incomplete += np.count_nonzero(np.isinf(noise) & (mean > 0))
         down, across = np.nonzero(noise <= stable_noise(stack))
         rows, cols = window.row + down, window.col + across
         best = _best_of_cells(rows, cols, noise[down, across], cell)
         down, across = down[best], across[best]
         found.append((rows[best], cols[best], unit(values[:, down, across].T), noise[down, across]))
+    if incomplete > INCOMPLETE_SHARE * with_data:
+        monitor.warn(
+            f"{incomplete / with_data:.0%} of the pixels have data in fewer than "
+            f"{least_bands(stack)} of the {stack.bands} bands. None of them can be a stable point, "
+            "so the atmosphere is guessed there. Leave out the dates that miss the scene."
+        )
     rows, cols, values, noise = (np.concatenate(column) for column in zip(*found))
     rank = noise.copy()
     if reference.pixel is not None:

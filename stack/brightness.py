@@ -17,11 +17,16 @@ PRIOR_IMAGES = 4
 SAMPLE_SIZE = 50_000
 
 
+def least_bands(stack: Stack) -> int:
+    """In how many bands a look must have data for its steadiness to be judged."""
+    return stack.bands - max(stack.bands - 4, 0) // 4
+
+
 class Statistics(NamedTuple):
     """Of each pixel. The mean is in units of the scene's mean, and 0 without data."""
 
     mean: np.ndarray
-    # The amplitude's standard deviation over its mean; inf unless every band has data.
+    # The amplitude's standard deviation over its mean; inf if too many bands lack data.
     dispersion: np.ndarray
     # The phase noise (rad) that the dispersion suggests for a single scatterer; inf likewise.
     phase_noise: np.ndarray
@@ -62,15 +67,16 @@ class Brightness:
     def statistics(self, values: np.ndarray) -> Statistics:
         """Of (bands, rows, cols) as the stack's `read` gives them."""
         amplitudes = self.stack.amplitudes(values) / self.levels[:, None, None]
-        count, bands = np.count_nonzero(amplitudes, axis=0), len(values)
-        mean = amplitudes.sum(axis=0) / np.maximum(count, 1).astype(np.float32)
-        variance = amplitudes.var(axis=0)
-        likely = (bands * variance + PRIOR_IMAGES * self.usual_variance) / (
-            bands - 1 + PRIOR_IMAGES
+        count = np.maximum(np.count_nonzero(amplitudes, axis=0), 1).astype(np.float32)
+        mean = amplitudes.sum(axis=0) / count
+        np.subtract(amplitudes, mean, out=amplitudes, where=amplitudes > 0)
+        variance = np.square(amplitudes, out=amplitudes).sum(axis=0) / count
+        likely = (count * variance + PRIOR_IMAGES * self.usual_variance) / (
+            count - 1 + PRIOR_IMAGES
         )
         # A pair's geometric mean fluctuates less than its images do, and less still if one of
         # them is in every pair.
         pairs = self.stack.header.pairs
         scale = 1.0 if pairs is None else 2**0.5 if pairs.hub is None else 2.0
         spreads = scale * np.sqrt([variance, likely]) / np.where(mean > 0, mean, 1)
-        return Statistics(mean, *np.where(count == bands, spreads, np.inf))
+        return Statistics(mean, *np.where(count >= least_bands(self.stack), spreads, np.inf))

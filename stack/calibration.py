@@ -112,7 +112,7 @@ def reference_phases(
             f"{stack.header.band_names[np.abs(look).argmin()]} of {stack.path}. "
             "Pick another point, or leave it empty to have one chosen."
         )
-    noise = brightness.statistics(values).phase_noise
+    noise = _noise_if_complete(brightness, values)
     if noise[row - window.row, col - window.col] > stable_noise(stack):
         x, y = stack.grid.centres(*np.mgrid[window.slices].reshape(2, -1)[:, noise.argmin()])
         hint = f" A stable look is nearby, at {x:.10g},{y:.10g}."
@@ -124,10 +124,14 @@ def reference_phases(
     return unit(look)
 
 
+def _noise_if_complete(brightness: Brightness, values: np.ndarray) -> np.ndarray:
+    return np.where(values.all(axis=0), brightness.statistics(values).phase_noise, np.inf)
+
+
 def no_complete_look(stack: Stack) -> SartomoError:
     return SartomoError(
-        f"No pixel of {stack.path} has data on every date, so none can be the reference point. "
-        "Leave out the dates that miss the scene."
+        f"No stable pixel of {stack.path} has data on every date, so none can be the reference "
+        "point. Leave out the dates that miss the scene."
     )
 
 
@@ -135,7 +139,7 @@ def _steadiest(brightness: Brightness, monitor: Monitor) -> tuple[int, int]:
     stack, best = brightness.stack, (np.inf, 0, 0)
     for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
         rows, cols = np.mgrid[window.slices].reshape(2, -1)
-        noise = brightness.statistics(stack.read(window)).phase_noise.ravel()
+        noise = _noise_if_complete(brightness, stack.read(window)).ravel()
         cost = noise * off_centre(stack.grid, rows, cols)
         index = cost.argmin()
         best = min(best, (cost[index], int(rows[index]), int(cols[index])))

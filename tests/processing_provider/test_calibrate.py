@@ -103,6 +103,20 @@ def test_only_what_looks_like_height_stays_of_the_atmosphere(calibrate, scene, h
     assert not any(text in result["log"] for text in ("Bad dates", "falls apart", "too few"))
 
 
+def test_dates_that_miss_part_of_the_scene_leave_no_atmosphere_there(calibrate, scene, haze):
+    present = np.ones(haze.shape, dtype=bool)
+    present[7, :, 30:] = present[12, 50:] = present[20, :, 45:60] = False
+    result = calibrate(scene.images * np.exp(1j * haze) * present)
+    coherence = beamform(result["values"][:, scene.stable])[1]
+    clear = beamform((scene.images * present)[:, scene.stable])[1]
+    assert np.percentile(coherence - clear, 2) > -0.02
+    assert not any(text in result["log"] for text in ("Bad dates", "guessed"))
+
+    present[:10, :, 72:] = False
+    log = calibrate(scene.images * present)["log"]
+    assert "25% of the pixels have data in fewer than 25 of the 31 bands" in log
+
+
 def test_interferograms_lose_their_atmosphere_too(calibrate, scene, haze):
     values = CHAIN.interferograms(scene.images * np.exp(1j * haze))
     looks = calibrate(values, header={"pairs": CHAIN})["values"][:, scene.stable]
@@ -193,6 +207,7 @@ def test_refusals_name_the_cause_and_leave_no_output(calibrate, scene, tmp_path)
         (f"no data in {TWIN.names[4]}", holed, {"REFERENCE": "0.5,-0.5"}),
         ("too few stable points", noise((31, 64, 64), np.random.default_rng(0)), {}),
         ("data on every date", disjoint, {"METHOD": "Reference point"}),
+        ("data on every date", disjoint, {}),
         ("3 images are too few", holed[:3], {"images": TWIN.subset([0, 1, 2]), "MOTION": "Linear"}),
     ]
     for message, values, options in cases:

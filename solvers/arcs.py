@@ -20,6 +20,8 @@ HEIGHT_LIMIT = 60.0
 GRID_STEP = 0.7
 MAX_GRID_VALUES = 4_000_000
 COHERENCE_LIMITS = (0.6, 0.92)
+# The variance of the errors that a band has to itself, over that of one date's atmosphere.
+OWN_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class PhaseModel:
 
     axes: list[Axis]
     paired: bool
+    # (bands, dates): how often each date's atmosphere is in each band. None if no bands share any.
+    exposure: np.ndarray | None = None
 
     @classmethod
     def of(cls, acquisitions: Acquisitions, pairs: Graph | None, motion: Motion) -> PhaseModel:
@@ -41,7 +45,11 @@ class PhaseModel:
         axes = [Axis("height", acquisitions.kz, -limit, limit), *motion.axes(acquisitions)]
         if pairs is not None:
             axes = [axis._replace(rates=pairs.differences(axis.rates)) for axis in axes]
-        model = cls(axes, paired)
+        dates = np.unique(acquisitions.days)
+        exposure = (acquisitions.days[:, None] == dates).astype(np.int8)
+        if pairs is not None:
+            exposure = pairs.differences(exposure)
+        model = cls(axes, paired, exposure if paired or len(dates) < len(kz) else None)
         if model.freedom < 1:
             raise SartomoError(
                 f"{len(kz)} {'interferograms' if paired else 'images'} are too few to tell the "
@@ -79,8 +87,24 @@ class PhaseModel:
     def regress(self, kz: np.ndarray, phases: np.ndarray, used: np.ndarray) -> np.ndarray:
         """Least-squares parameters of unwrapped phases (points, bands), from the `used` bands."""
         rates = self.centred(self.rates(kz)[..., used, :].swapaxes(-1, -2))
-        normal = rates.astype(float) @ rates.swapaxes(-1, -2) + 1e-9 * np.eye(len(self.axes))
-        return (np.linalg.inv(normal) @ (rates @ phases[:, used, None]))[..., 0].astype("f4")
+        return _solved(rates, rates, phases[:, used])
+
+    def regress_in_atmosphere(
+        self, kz: np.ndarray, phases: np.ndarray, used: np.ndarray
+    ) -> np.ndarray:
+        """The same, weighted so that the least of the dates' atmosphere passes for parameters.
+
+        Interferograms share the atmosphere of their dates, and so do the images of a bistatic pair.
+        """
+        if self.exposure is None:
+            return self.regress(kz, phases, used)
+        rates = self.centred(self.rates(kz)[..., used, :].swapaxes(-1, -2).astype(float))
+        shared = self.centred(self.exposure[used].T.astype(float))
+        # The inverse of the bands' covariance, by the matrix inversion lemma.
+        inner = np.linalg.inv(shared @ shared.T + OWN_ERROR * np.eye(len(shared)))
+        flat = rates.reshape(-1, rates.shape[-1])
+        weighted = (flat - flat @ shared.T @ inner @ shared) / OWN_ERROR
+        return _solved(weighted.reshape(rates.shape), rates, phases[:, used])
 
     def unwrap(self, kz: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The unwrapped phases of (arcs, bands) phasors that share one kz, and their misfit.
@@ -120,3 +144,9 @@ class PhaseModel:
             sides[sides.argmax()] -= 1
         values = [step * np.arange(-side, side + 1) for step, side in zip(steps, sides)]
         return np.array(np.meshgrid(*values), dtype=np.float32).reshape(len(values), -1).T
+
+
+def _solved(weighted: np.ndarray, rates: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """(points, parameters) from the normal equations. Rates are (..., parameters, bands)."""
+    normal = weighted.astype(float) @ rates.swapaxes(-1, -2) + 1e-9 * np.eye(rates.shape[-2])
+    return (np.linalg.inv(normal) @ (weighted @ phases[..., None]))[..., 0].astype("f4")

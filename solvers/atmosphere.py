@@ -275,7 +275,8 @@ def fit_screens(
     offset = np.angle(points.values[reference]) - points.kz[reference] * height
     phases = network.phases - network.phases[reference]
     phases += model.centred(points.kz[reference] * height)
-    fitted = _predicted(model, points.kz, model.regress(points.kz, phases, network.good_bands))
+    parameters = model.regress_in_atmosphere(points.kz, phases, network.good_bands)
+    fitted = _predicted(model, points.kz, parameters)
     residuals = phases - fitted
     wrapped = points.values * phasors(-offset - fitted)
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from sartomo.stack.stack import open_stack
 TWIN = munich_twin()
 SIZE = 96
 CHAIN = Graph(tuple((n, n + 1) for n in range(30)))
+STAR = Graph(tuple((0, n) for n in range(1, 31)))
 METHODS = ["Reference point", "Atmosphere"]
 
 
@@ -115,6 +117,22 @@ def test_dates_that_miss_part_of_the_scene_leave_no_atmosphere_there(calibrate, 
     present[:10, :, 72:] = False
     log = calibrate(scene.images * present)["log"]
     assert "25% of the pixels have data in fewer than 25 of the 31 bands" in log
+
+
+@pytest.mark.parametrize("pairs", [CHAIN, STAR], ids=["chain", "star"])
+def test_interferograms_are_warped_no_more_than_their_images(calibrate, scene, haze, pairs):
+    values = pairs.interferograms(scene.images * np.exp(1j * haze))
+    looks = calibrate(values, header={"pairs": pairs})["values"][:, scene.stable]
+    kz, clear = pairs.differences(TWIN.kz), pairs.interferograms(scene.images)[:, scene.stable]
+    assert np.std(beamform(looks, kz)[0] - beamform(clear, kz)[0] - leak(haze)[scene.stable]) < 0.2
+
+
+def test_bistatic_pairs_are_not_warped(calibrate, scene, haze):
+    first = np.arange(31) // 2 * 2
+    images = replace(TWIN, dates=[TWIN.dates[n] for n in first], names=())
+    looks = calibrate(scene.images * np.exp(1j * haze[first]), images)["values"][:, scene.stable]
+    assert leak(haze[first])[scene.stable].std() > 1
+    assert np.std(beamform(looks)[0] - beamform(scene.images[:, scene.stable])[0]) < 0.2
 
 
 def test_interferograms_lose_their_atmosphere_too(calibrate, scene, haze):

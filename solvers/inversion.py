@@ -140,10 +140,16 @@ class Inversion:
                 "Fake single-master ignores the cross terms, so it cannot be trusted for layover. "
                 "It is here for comparison; use Auto for results."
             )
+        if self.search.unseen:
+            self.warnings.append(
+                "The two images of every pair share their date or temperature, so the pairs do "
+                "not show how a scatterer moves, and those fields stay empty. To measure motion, "
+                "pair images of different dates, or give a stack of images no graph."
+            )
         if self.observer.guesses_hub_amplitude and orders > 1:
             self.warnings.append(
                 "The stack does not hold the amplitude of its shared reference, so the pairs with "
-                "that image are approximate in layover. Without a graph, the result is exact."
+                "that image are approximate in layover. Without a graph, heights are exact."
             )
 
     def criterion(self, check: Check = lambda: None) -> Criterion:

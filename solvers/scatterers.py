@@ -68,7 +68,9 @@ def describe(
     misfits = search.misfits(found)[:, members]
     columns.update(zip(evidence_names(search.orders), np.where(np.isinf(misfits), np.nan, misfits)))
     for index, axis in enumerate(search.axes, 1):
-        columns[axis.name] = fit.parameters[:, index]
+        columns[axis.name] = fit.parameters[:, index] * (
+            np.nan if axis.name in search.unseen else 1
+        )
         if axis.name == "velocity":
             columns["v_stdev"] = quality.deviations[:, index]
     if "seasonal_cos" in columns:

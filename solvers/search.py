@@ -52,6 +52,12 @@ class Search:
         self.centre = (low + high) / 2
         self.axes = settings.motion.axes(acquisitions)
         self._motion_rates = [_centred(model.rows(axis.rates)) for axis in self.axes]
+        # Motion that never differs within a pair, as in bistatic ones, shows only in cross terms.
+        self.unseen = [
+            axis.name
+            for axis in self.axes
+            if model.graph and np.abs(model.graph.differences(axis.rates)).max() < 1e-9
+        ]
         self._kz = model.rows(acquisitions.kz)
         self.limits = [high - self.centre, *(axis.high for axis in self.axes)]
         self.steps = [step, *motion_steps(self._motion_rates, self.limits[1:])]

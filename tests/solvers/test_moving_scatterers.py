@@ -85,6 +85,8 @@ def test_bistatic_pairs_admit_that_they_cannot_see_a_singles_velocity():
     table = solver(looks([[7.0]], 40, np.random.default_rng(5), images)).scatterers
     assert table["height"] == pytest.approx(7, abs=0.3)
     assert table["v_stdev"] > 20
+    assert np.isnan(table["velocity"])
+    assert "fields stay empty" in solver.warnings[0]
 
 
 def test_motion_counts_in_the_criterion():

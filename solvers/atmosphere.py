@@ -128,7 +128,7 @@ def build_network(
         links = [np.concatenate(both) for both in zip(links, ties)]
     progress(0.9)
     present = points.values != 0
-    phases = _integrated(present, *links, check=lambda: progress(0.9))
+    phases = _integrated(lambda: progress(0.9), present, *links)
     # Least squares spread a missed cycle around; go back to each point's own phases.
     fullest = present.sum(axis=1).argmax()
     phases -= phases[fullest]
@@ -139,11 +139,11 @@ def build_network(
 
 
 def _integrated(
+    check: Callable[[], None],
     present: np.ndarray,
     ends: np.ndarray,
     steps: np.ndarray,
     weights: np.ndarray,
-    check: Callable[[], None],
 ) -> np.ndarray:
     """(points, bands). Where a band lacks data, its steps only carry it on from where it has."""
     phases = np.empty(present.shape, dtype=np.float32)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..solvers.errors import SartomoError
+from ..solvers.motion import MOTIONS, Motion
 from ..solvers.phasors import phasors, unit
 from .brightness import Brightness
 from .earth import metres_per_degree, wrapped
 from .fields import Field, sample
 from .grid import Grid, Window
+from .header import Header
 from .monitor import Monitor
 from .rasters import streaming_windows
 from .stack import Stack
@@ -26,6 +28,17 @@ class Reference(NamedTuple):
 
     pixel: tuple[int, int] | None = None
     height: float | None = None
+
+
+def _kept_motion(header: Header, wanted: str) -> tuple[str, ...]:
+    kept = MOTIONS.get(str((header.calibration or {}).get("motion", wanted)), MOTIONS[wanted])
+    return tuple(term for term in MOTIONS[wanted] if term in kept)
+
+
+def lost_motion(header: Header, motion: Motion) -> list[str]:
+    """The kinds of this motion that calibration has removed with the atmosphere."""
+    lost = set(MOTIONS[motion.model]) - set(_kept_motion(header, motion.model))
+    return sorted(term.replace("velocity", "linear") for term in lost)
 
 
 def stable_noise(stack: Stack) -> float:
@@ -90,6 +103,12 @@ def calibrated(
         f"The reference point is at row {row}, column {col}. "
         + (f"Its height is {reference.height:g} m." if known else "Heights count from it.")
     )
+    # What an earlier calibration removed does not come back.
+    if "motion" in record:
+        kept = _kept_motion(stack.header, record["motion"])
+        record = {**record, "motion": next(name for name in MOTIONS if MOTIONS[name] == kept)}
+    elif "motion" in (earlier := stack.header.calibration or {}):
+        record = {**record, "motion": earlier["motion"]}
     header = replace(
         stack.header,
         calibration={**record, "row": row, "col": col, "known_height": known},

@@ -13,6 +13,7 @@ from ..solvers.graph import Graph
 from ..solvers.inversion import Explained, Inversion
 from ..solvers.scatterers import Table
 from ..solvers.settings import Settings
+from .calibration import lost_motion
 from .fields import on_nodes, sample
 from .grid import Window
 from .stack import Stack
@@ -44,7 +45,7 @@ def inversion_for(stack: Stack, graph: Graph | None, settings: Settings) -> Inve
     header, kz = stack.header, stack.fields.get("kz")
     samples = on_nodes(kz, stack.grid, 5, 9).values if kz else None
     try:
-        return Inversion(
+        inversion = Inversion(
             header.acquisitions,
             graph,
             settings,
@@ -55,6 +56,13 @@ def inversion_for(stack: Stack, graph: Graph | None, settings: Settings) -> Inve
         )
     except SartomoError as error:
         raise SartomoError(f"{stack.path}: {error}") from None
+    if lost := lost_motion(header, settings.motion):
+        inversion.warnings.append(
+            f"Calibration removed {' and '.join(lost)} motion with the atmosphere, wherever it is "
+            "smooth in space, so only differences between neighbours are left. Calibrate the "
+            f"raw stack with the motion '{settings.motion.model}'."
+        )
+    return inversion
 
 
 def explain_look(

@@ -94,6 +94,11 @@ class Calibrate(Algorithm):
         reference = Reference(
             picked_pixel(job, "REFERENCE", stack), job.optional_number("REFERENCE_HEIGHT")
         )
+        if reference.height is None and (stack.header.calibration or {}).get("known_height"):
+            monitor.warn(
+                f"The stack had a known height ({stack.header.reference_height:g} m), which is "
+                "lost now. To keep it, give the reference point and its height again."
+            )
         if reference.pixel is None and reference.height is not None:
             monitor.warn("The known height goes to a point that was chosen for you. Pick yours.")
         path, report = outputs.required_raster("OUTPUT"), outputs.file("REPORT")

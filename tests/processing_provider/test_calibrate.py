@@ -156,6 +156,19 @@ def test_motion_of_the_chosen_model_stays(calibrate, scene, haze, motion, share)
     assert np.polyfit(bowl.ravel(), velocity.ravel(), 1)[0] == pytest.approx(share, abs=0.05)
 
 
+def test_what_an_earlier_calibration_took_is_not_forgotten(run, calibrate, scene, tmp_path):
+    point = a_stable_pixel(scene)[2]
+    stack = calibrate(scene.images, MOTION="Linear", REFERENCE=point, REFERENCE_HEIGHT=50)["OUTPUT"]
+    for number, method in enumerate(METHODS):
+        options = {"METHOD": method, "MOTION": "Linear and seasonal"}
+        again = run("calibrate", STACK=stack, OUTPUT=tmp_path / f"{number}.tif", **options)
+        assert ("height (50 m), which is lost" in again["log"]) == (number == 0)
+        stack = again["OUTPUT"]
+    options = {"STACK": stack, "EXTENT": "0,2,-2,0", "CRITERION": "BIC", "OUTPUT": "memory:"}
+    assert "Calibration removed" not in run("invert", MOTION="Linear", **options)["log"]
+    assert "Calibration removed seasonal" in run("invert", MOTION="Seasonal", **options)["log"]
+
+
 def test_kz_that_varies_across_the_scene_keeps_heights_true(calibrate, scene):
     kz = TWIN.kz[:, None, None] * np.array([[[0.7, 1.3]]])
     field = NodeField(np.zeros(1), np.array([0, SIZE - 1]), kz)

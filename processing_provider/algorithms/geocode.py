@@ -21,10 +21,11 @@ from qgis.core import (
 
 from ...solvers.errors import SartomoError
 from ...stack.geocoding.geocoder import Geocoder, Positions
-from ...stack.stack import Stack, is_stack, open_stack
+from ...stack.stack import Stack
 from ..algorithm import POINTS, Algorithm
 from ..features import make_fields
 from ..job import Job
+from ..origins import is_same_scene, origin_of
 from ..outputs import POINT_Z
 from ..styles import style_heights
 from ..view3d import style_3d
@@ -124,16 +125,14 @@ def _as_inverted(job: Job, stack: Stack, record: dict[str, Any]) -> Stack:
         return stack
     path = str(record.get("stack"))
     problem = f"{job.label('INPUT')} comes from {path}, not from {stack.path}"
-    origin = open_stack(path) if is_stack(path) else None
-    if origin is None or origin.id != record["stack_id"]:
+    origin = origin_of(record)
+    if origin is None:
         job.monitor.warn(
             f"{problem} as it is now. The points are misplaced unless both stacks have the same "
             "pixels and reference point."
         )
         return stack
-    dates = [set(each.header.acquisitions.dates) for each in (stack, origin)]
-    crops = {str(each.header.origin.get("window")) for each in (stack, origin)} - {"None"}
-    if origin.grid.window != stack.grid.window or len(crops) > 1 or not dates[0] & dates[1]:
+    if not is_same_scene(stack, origin):
         raise SartomoError(f"{problem}, which shows another scene. Choose that stack.")
     job.monitor.warn(f"{problem}. The two are taken to have the same pixels.")
     surface = stack.header.surface if origin.header.surface == "Unknown" else origin.header.surface

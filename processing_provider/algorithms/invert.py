@@ -19,9 +19,11 @@ from ...solvers.settings import DATA_MODELS, MAX_SCATTERERS, METHODS, SUBPROBLEM
 from ...stack.grid import Grid
 from ...stack.inverting import TileResult, inversion_for
 from ...stack.scene import Scene, invert_scene, report
+from ...stack.stack import Stack
 from ..algorithm import Algorithm
 from ..inversion_settings import DEFAULTS, add_criterion, make_record, optional_graph, read_settings
 from ..job import CHUNK, Job, crs_of
+from ..origins import is_same_crop, is_same_scene, origin_of
 from ..scatterer_layers import add_scatterers, scatterer_writer
 
 
@@ -62,7 +64,8 @@ class Invert(Algorithm):
         )
         self.add(
             QgsProcessingParameterExtent("EXTENT", "Only this extent", optional=True),
-            "In the coordinates of the amplitude layer.",
+            "In the coordinates of the amplitude layer. On a rotated stack, all the rows and "
+            "columns that it touches are inverted.",
         )
         self._define_search()
         self._define_motion()
@@ -180,7 +183,7 @@ class Invert(Algorithm):
 
         scene = Scene(
             window,
-            _looks(job, grid) if job.is_set("LOOKS") else None,
+            _looks(job, stack) if job.is_set("LOOKS") else None,
             candidates is not None,
             job.threads(),
             job.text("SCHEDULER").strip(),
@@ -198,10 +201,11 @@ def _summary(inversion: Inversion) -> str:
     )
 
 
-def _looks(job: Job, grid: Grid) -> np.ndarray:
+def _looks(job: Job, stack: Stack) -> np.ndarray:
     """(rows, cols) of the looks that lie within the stack."""
-    source, label = job.source("LOOKS"), job.label("LOOKS")
+    source, label, grid = job.source("LOOKS"), job.label("LOOKS"), stack.grid
     if min(source.fields().lookupField(name) for name in ("row", "col")) >= 0:
+        _check_origin(job, stack)
         parts = [np.stack([c["row"], c["col"]]) for c in job.chunks("LOOKS", ["row", "col"])]
     else:
         parts = _pixels_of_points(job, grid)
@@ -214,6 +218,25 @@ def _looks(job: Job, grid: Grid) -> np.ndarray:
     if not is_inside.all():
         job.monitor.warn(f"{np.count_nonzero(~is_inside):,} looks lie outside the stack.")
     return looks[:, is_inside].astype(np.int32)
+
+
+def _check_origin(job: Job, stack: Stack) -> None:
+    """Looks that were selected before calibration are fine; those of another crop are not."""
+    layer = job.layer("LOOKS")
+    record = (layer and layer.record) or {}
+    origin, problem = origin_of(record), f"{job.label('LOOKS')} comes from {record.get('stack')}"
+    if origin and not is_same_crop(stack, origin):
+        raise SartomoError(
+            f"{problem}, whose rows and columns are not those of {stack.path}. "
+            "Select looks from this stack."
+        )
+    if record.get("stack_id", stack.id) != stack.id and not (
+        origin and is_same_scene(stack, origin)
+    ):
+        job.monitor.warn(
+            f"{problem}, which {'has other dates' if origin else 'is gone or was replaced'}. The "
+            f"looks are misplaced unless it had the same pixels as {stack.path}."
+        )
 
 
 def _pixels_of_points(job: Job, grid: Grid) -> list[np.ndarray]:

@@ -18,6 +18,7 @@ from ...stack.stack import Stack
 from ..algorithm import POINTS, TABLE, Algorithm
 from ..inversion_settings import add_criterion, from_record, make_record, optional_graph
 from ..job import Job
+from ..origins import is_same_crop, origin_of
 from ..scatterer_layers import add_scatterers, scatterer_writer
 
 
@@ -90,7 +91,9 @@ def _record(job: Job, stack: Stack) -> dict[str, Any]:
             f"{label} is not a layer of candidates, or it has lost its metadata. Use the "
             "Candidates output of 'Invert stack to heights' as it was written."
         )
-    if record.get("stack_id") != stack.id:
+    # A copy that another tool has cropped keeps the id.
+    origin = origin_of(record)
+    if record.get("stack_id") != stack.id or (origin and not is_same_crop(stack, origin)):
         raise SartomoError(
             f"{label} was made from another stack than {stack.path}. Give that one: "
             f"{record.get('stack')}."

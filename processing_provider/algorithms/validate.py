@@ -16,8 +16,10 @@ from ...solvers.errors import SartomoError
 from ...stack.height_raster import is_height_raster
 from ..algorithm import LINES, Algorithm
 from ..job import Job
+from ..origins import is_same_crop, is_same_scene, origin_of
 from ..validation import summary
 from ..validation.comparison import Rules, compare
+from ..validation.frames import is_on_earth
 from ..validation.gate import gate_of
 from ..validation.level2 import on_facade
 from ..validation.matches import write_matches
@@ -69,7 +71,8 @@ class Validate(Algorithm):
         )
         self.add(
             QgsProcessingParameterField("TRUTH_FIELD", "True height", None, "TRUTH", optional=True),
-            "The field with the true heights in metres. If empty: Z, or else the field 'height'.",
+            "The field with the true heights in metres. If empty: the absolute height of geocoded "
+            "points, or else Z, or else the field 'height'.",
         )
         self.add_number(
             "MAX_DISTANCE",
@@ -172,6 +175,12 @@ class Validate(Algorithm):
         layer, has_facade = job.layer("TRUTH"), job.is_set("FACADE")
         if job.is_set("FOOTPRINT") and not has_facade:
             raise SartomoError("A footprint needs its facade line. Set FACADE as well.")
+        for name in ("ESTIMATES", "TRUTH"):
+            if _record(job, name).get("kind") == "candidates":
+                raise SartomoError(
+                    f"{job.label(name)} holds candidates, which are rival fits to each look. Run "
+                    "'Select number of scatterers' on it first."
+                )
         source = PointSource(job, "ESTIMATES")
         field = source.height_field("ESTIMATE_FIELD", (ABSOLUTE_HEIGHT, "height"))
         job.monitor.stage(0, 0.3)
@@ -187,10 +196,30 @@ class Validate(Algorithm):
 
         known = PointSource(job, "TRUTH")
         field = known.height_field("TRUTH_FIELD", (ABSOLUTE_HEIGHT, Z, "height"))
-        share_looks = source.has_looks and known.has_looks
+        share_looks = source.has_looks and known.has_looks and _share_pixels(job, source, known)
         job.monitor.stage(0.3, 0.55)
         truth = known.read(field, has_facade or not share_looks, ("scatterers",))
         if has_facade:
             return estimates, on_facade(job, estimates, truth, source.has(ABSOLUTE_HEIGHT)), False
         sites = by_look(estimates, truth) if share_looks else by_distance(job, estimates, truth)
         return estimates, sites, job.flag("COMPLETE_TRUTH") or "scatterers" in truth
+
+
+def _record(job: Job, name: str) -> dict[str, Any]:
+    layer = job.layer(name)
+    return (layer and layer.record) or {}
+
+
+def _share_pixels(job: Job, estimates: PointSource, truth: PointSource) -> bool:
+    """Whether a row and column mean the same in both. Not so in two tracks, or two crops."""
+    ours, theirs = (origin_of(_record(job, name)) for name in ("ESTIMATES", "TRUTH"))
+    if ours is None or theirs is None or is_same_scene(ours, theirs):
+        return True
+    problem = f"{estimates.label} and {truth.label} come from different stacks"
+    if is_on_earth(estimates.crs) and is_on_earth(truth.crs):
+        job.monitor.info(f"{problem}, so they are matched on the map.")
+        return False
+    if not is_same_crop(ours, theirs):
+        raise SartomoError(f"{problem}, whose rows and columns differ. Geocode both first.")
+    job.monitor.warn(f"{problem}. Unless those have the same pixels, geocode both first.")
+    return True

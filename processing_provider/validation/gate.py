@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ...solvers.bounds import height_bound
 from ...solvers.errors import SartomoError
-from ...stack.stack import is_stack, open_stack
 from ..inversion_settings import from_record
 from ..job import Job
+from ..origins import origin_of
 
 BOUNDS = 3
 
@@ -20,9 +20,8 @@ def gate_of(job: Job) -> float:
         raise SartomoError("There are two gates. Set GATE to 0, or leave GATE_SNR empty.")
     layer = job.layer("ESTIMATES")
     record = (layer and layer.record) or {}
-    path = str(record.get("stack", ""))
-    stack = open_stack(path) if path and is_stack(path) else None
-    if stack is None or stack.id != record.get("stack_id"):
+    path, stack = record.get("stack"), origin_of(record)
+    if stack is None:
         raise SartomoError(
             f"A gate of 3 × CRLB needs the stack that {job.label('ESTIMATES')} was made from, "
             f"but {f'{path} is gone or was replaced' if path else 'the layer does not name it'}. "

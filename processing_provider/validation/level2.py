@@ -26,7 +26,11 @@ def on_facade(job: Job, estimates: Points, truth: Points, is_geocoded: bool) -> 
             )
         estimates = estimates.in_radar_geometry()
     frame = estimates.crs
-    if "row" in truth and ("x" not in truth or (is_on_earth(truth.crs) and not is_on_earth(frame))):
+    if "x" not in truth and "row" in estimates:
+        truth = _placed_like(estimates, truth)
+    elif "row" in truth and (
+        "x" not in truth or (is_on_earth(truth.crs) and not is_on_earth(frame))
+    ):
         truth = truth.in_radar_geometry()
     lines = _shapes(job, "FACADE", frame)
     if len(lines) != 1:
@@ -63,6 +67,22 @@ def on_facade(job: Job, estimates: Points, truth: Points, is_geocoded: bool) -> 
         profile(distances[covered]),
         leave_one_out=profile.leave_one_out(),
     )
+
+
+def _placed_like(estimates: Points, truth: Points) -> Points:
+    """Rows and columns on the amplitude layer, whose geotransform the estimates betray."""
+    step = len(estimates) // 1000 + 1
+    ours, theirs = (
+        np.column_stack([each["row"], each["col"], np.ones(len(each))])
+        for each in (estimates, truth)
+    )
+    places = np.column_stack([estimates["x"], estimates["y"]])
+    chosen = np.r_[0 : len(ours) : step, ours[:, :2].argmin(axis=0), ours[:, :2].argmax(axis=0)]
+    transform, _, rank, _ = np.linalg.lstsq(ours[chosen], places[chosen], rcond=None)
+    if rank < 3:
+        return truth.in_radar_geometry()
+    x, y = (theirs @ transform).T
+    return Points(truth.label, estimates.crs, {**truth.columns, "x": x, "y": y})
 
 
 def _shapes(job: Job, name: str, frame: Any) -> list[list[np.ndarray]]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from cases import RANGE, RAYLEIGH, SHORT, TWIN, looks, spaced
 from helpers import open_layer, qgis_process, read_columns, save_stack, srtm_slope, stable_pixels
+from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
 from sartomo.processing_provider.provenance import read_record
@@ -134,6 +135,19 @@ def test_an_extent_a_table_of_looks_and_drawn_points(invert, stack, tmp_path):
     point = '{"type": "Point", "coordinates": [3.9, -6.1]}'
     (tmp_path / "drawn.geojson").write_text(point)
     assert pixels(invert(stack, LOOKS=tmp_path / "drawn.geojson")["OUTPUT"]) == {(6, 3)}
+
+
+def test_looks_and_candidates_of_another_crop_are_refused(run, invert, stack, tmp_path):
+    chosen = run("selectlooks", STACK=stack, MIN_AMPLITUDE=0, OUTPUT=tmp_path / "l.gpkg")["OUTPUT"]
+    result = invert(stack, CANDIDATES=tmp_path / "c.gpkg")
+    crop = str(tmp_path / "crop.tif")
+    gdal.Translate(crop, stack, srcWin=(2, 1, 8, 7))
+    with pytest.raises(QgsProcessingException, match="rows and columns are not those"):
+        invert(crop, LOOKS=chosen)
+    with pytest.raises(QgsProcessingException, match="another stack"):
+        run("selectmodel", STACK=crop, CANDIDATES=result["CANDIDATES"], OUTPUT="memory:")
+    same_pixels = save_stack(tmp_path / "calibrated.tif", 1j * VALUES, TWIN)
+    assert "misplaced" not in invert(same_pixels, LOOKS=chosen)["log"]
 
 
 def test_no_data_is_skipped_and_counted(invert, tmp_path):

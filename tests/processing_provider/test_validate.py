@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import open_layer, qgis_process, read_columns
+from helpers import open_layer, qgis_process, read_columns, save_stack
 from osgeo import gdal, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -19,7 +19,7 @@ from scipy.stats import median_abs_deviation
 from sartomo.processing_provider.features import make_fields
 from sartomo.processing_provider.validation.points import ABSOLUTE_HEIGHT
 from sartomo.solvers.twin import munich_twin
-from sartomo.stack.grid import RADAR_CRS
+from sartomo.stack.grid import RADAR_CRS, Grid
 
 UTM = "EPSG:32632"
 
@@ -220,6 +220,36 @@ def test_height_rasters(validate, scene, tmp_path, on_map):
         estimates = points(x, y, truths + errors, "EPSG:4326")
     raster = None
     assert_statistics(validate(estimates, tmp_path / "d.tif"), errors[(cols != 3) & (rows < 5)])
+
+
+def test_two_crops_are_not_matched_by_row_and_column(run, validate, tmp_path):
+    twin, heights = munich_twin(), np.random.default_rng(0).uniform(0, 20, (5, 8))
+    values = np.exp(1j * twin.kz[:, None, None] * heights)
+    crs = QgsCoordinateReferenceSystem(UTM).toWkt()
+
+    def invert(name, first, on_map, **more):
+        grid = Grid(5, 8 - first, (5e5 + 5 * first, 5, 0, 5e6, 0, -5), crs) if on_map else None
+        stack = save_stack(tmp_path / f"{name}.tif", values[:, :, first:], twin, grid=grid)
+        more.update(OUTPUT=tmp_path / f"{name}.gpkg", CRITERION="BIC", MAX_SCATTERERS=1)
+        return run("invert", STACK=stack, **more)
+
+    results = validate(invert("a", 0, True)["OUTPUT"], invert("b", 3, True)["OUTPUT"])
+    assert (results["COUNT"], results["RMSE"]) == pytest.approx((25, 0), abs=0.01)
+    whole = invert("c", 0, False, CANDIDATES=tmp_path / "candidates.gpkg")
+    with pytest.raises(QgsProcessingException, match="rows and columns differ"):
+        validate(whole["OUTPUT"], invert("d", 3, False)["OUTPUT"])
+    with pytest.raises(QgsProcessingException, match="holds candidates"):
+        validate(whole["CANDIDATES"], whole["OUTPUT"])
+
+
+def test_level_2_places_true_rows_and_columns_on_a_rotated_stack(validate, scene, tmp_path):
+    rows, cols, _, errors = scene
+    x, y = 5e5 + 2 * cols + rows, 5e6 + cols - 2 * rows
+    estimates = points(x, y, crs=UTM, row=rows, col=cols, height=3 * cols + errors)
+    (tmp_path / "t.csv").write_text("row,col,height\n1,2,6\n4,5,15\n2,8,24\n")
+    facade = layer("LineString", ["LineString(499999 5000002, 500006 4999988)"], UTM)
+    results = validate(estimates, tmp_path / "t.csv", FACADE=facade)
+    assert_statistics(results, errors[(cols >= 2) & (cols <= 8)])
 
 
 def test_level_2_interpolates_over_the_distance_to_the_facade(validate, scene):

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from processing.gui.ContextAction import ContextAction
 from processing.gui.ProviderActions import ProviderContextMenuActions
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
+from qgis.core import QgsApplication
 
+from ..processing_provider.model_copy import editable_copy
 from ..processing_provider.models import ShippedModel
 
 
@@ -26,10 +27,7 @@ class EditShippedModel(ContextAction):
     def execute(self) -> None:
         from processing.modeler.ModelerDialog import ModelerDialog
 
-        # A copy without a file, so that saving goes to the user's folder and survives updates.
-        copy = QgsProcessingModelAlgorithm()
-        copy.loadVariant(self.itemData.toVariant())
-        dialog = ModelerDialog.create(copy)
+        dialog = ModelerDialog.create(editable_copy(self.itemData))
         models = QgsApplication.processingRegistry().providerById("model")
         dialog.update_model.connect(models.refreshAlgorithms)
         dialog.show()

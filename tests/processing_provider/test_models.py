@@ -3,7 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import open_layer, qgis_process, read_columns, srtm_slope
-from qgis.core import QgsProcessingModelAlgorithm, QgsProject
+from qgis.core import QgsProcessingFeedback, QgsProcessingModelAlgorithm, QgsProject
+
+from sartomo.processing_provider.model_copy import editable_copy
 
 MODELS = {"stacktopoints": "Stack to 3-D points", "comparewithtruth": "Compare with ground truth"}
 
@@ -70,6 +72,31 @@ def test_the_models_own_defaults_can_be_changed(run, city):
     results = run("comparewithtruth", **inputs, **options)
     assert "stable points" not in results["log"]
     assert np.median(read_columns(results["validate:Matches"])["error"]) > 90
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_modeler_would_rename_no_input_of_a_copy(provider, name):
+    copy = editable_copy(provider.algorithm(name))
+    assert copy.validate() == (True, [])
+    assert copy.parameterDefinition("lowest_height_m").help()
+    assert len(copy.parameterComponents()) == len(provider.algorithm(name).parameterComponents())
+    if hasattr(copy, "safeName"):
+        for key in copy.parameterComponents():
+            assert key == copy.safeName(copy.parameterDefinition(key).description()).lower()
+
+
+@pytest.mark.parametrize("by_position", [False, True])
+def test_a_copys_choice_reaches_its_step_even_once_edited(provider, city, by_position):
+    import processing
+
+    copy, feedback = editable_copy(provider.algorithm("stacktopoints")), QgsProcessingFeedback()
+    choice = copy.parameterDefinition("pairs_of_images")
+    choice.setUsesStaticStrings(not by_position)
+    value = choice.options().index("Sequential pairs") if by_position else "Sequential pairs"
+    outputs = dict.fromkeys(("calibrate:Calibrated", "geocode:Points"), "TEMPORARY_OUTPUT")
+    inputs = {"stack": city["OUTPUT"], "pairs_of_images": value}
+    processing.run(copy, {**inputs, **outputs}, feedback=feedback)
+    assert "The graph is multi-master: 15 pairs" in feedback.textLog()
 
 
 def test_tartu_follows_srtm(run, shared_data, tmp_path):

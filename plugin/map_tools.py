@@ -88,6 +88,7 @@ class LookTool(QgsMapTool):
     def __init__(self, canvas: Any, arrows: ArrowKeys) -> None:
         super().__init__(canvas)
         self._arrows = arrows
+        self._is_pressed = False
         self.setCursor(Qt.CursorShape.CrossCursor)
 
     def activate(self) -> None:
@@ -98,8 +99,13 @@ class LookTool(QgsMapTool):
         self.canvas().removeEventFilter(self._arrows)
         super().deactivate()
 
+    def canvasPressEvent(self, event: Any) -> None:
+        self._is_pressed = True
+
     def canvasReleaseEvent(self, event: Any) -> None:
-        if event.button() == Qt.MouseButton.LeftButton:
+        # Processing's point picker hands the map back to us in the middle of its click.
+        was_pressed, self._is_pressed = self._is_pressed, False
+        if was_pressed and event.button() == Qt.MouseButton.LeftButton:
             self.clicked.emit(event.mapPoint())
 
 

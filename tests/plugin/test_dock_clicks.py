@@ -9,6 +9,7 @@ from helpers import read_columns, save_stack
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsProject
 from qgis.gui import QgsRubberBand
 from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtTest import QTest
 
 from sartomo.solvers.graph import Graph
 from sartomo.solvers.strategies import chain
@@ -263,3 +264,10 @@ def test_another_scene_drops_what_belonged_to_the_last(dock, city, tmp_path):
     assert dock.panel.compare.truth.currentLayer() is None
     assert dock.panel.settings.setup().settings.height_min is None
     assert not marks(dock)
+
+
+def test_the_end_of_another_tools_click_picks_nothing(dock):
+    dock.click(3, 4)
+    QTest.mouseRelease(dock.canvas.viewport(), Qt.MouseButton.LeftButton, pos=dock.screen(9, -9))
+    dock.wait()
+    assert dock.explorer.result.main.look == (3, 4)

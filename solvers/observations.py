@@ -45,6 +45,10 @@ class Observer:
             return SINGLE_MASTER
         if self.graph.is_single_master and (self._bands is None or self._bands.hub is not None):
             return SINGLE_MASTER
+        # Processors put the earlier date first, so the shared image may be on either side.
+        hub = self._bands and self._bands.hub
+        if hub is not None and self.graph.hub == hub and SINGLE_MASTER in METHODS[method]:
+            return SINGLE_MASTER
         if self.graph.is_disjoint and self._bands is None and PAIR_LIKELIHOOD in METHODS[method]:
             return PAIR_LIKELIHOOD
         return MULTI_MASTER

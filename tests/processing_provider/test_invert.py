@@ -169,6 +169,15 @@ def test_a_stack_of_interferograms_brings_its_own_graph(invert, tmp_path, strate
     assert_true_heights(invert(stack)["OUTPUT"])
 
 
+def test_a_shared_image_on_either_side_makes_a_single_master_stack(invert, tmp_path):
+    pairs = Graph(tuple((min(n, 15), max(n, 15)) for n in range(31) if n != 15))
+    stack = save_stack(tmp_path / "s.tif", pairs.interferograms(VALUES), TWIN, pairs=pairs)
+    result = invert(stack)
+    assert "data model Single-master" in result["log"]
+    assert_true_heights(result["OUTPUT"])
+    assert "Multi-master" in invert(stack, METHOD="BiCRAM", EXTENT="0,1,-1,0")["log"]
+
+
 def test_other_pairs_are_formed_only_around_a_shared_reference(invert, graph, stack, tmp_path):
     mixed = Graph(tuple((30, n) if n % 2 else (n, 30) for n in range(30)))
     pairs = graph(stack, "Sequential pairs")

@@ -28,7 +28,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..solvers.errors import Cancelled, SartomoError
 from .inputs import LayerInfo, describe_inputs
-from .job import Job
+from .job import Job, option_numbered
 
 ICON = str(Path(__file__).parents[1] / "icons" / "sartomo.svg")
 GROUPS = {"prepare": "1 Prepare", "invert": "2 Find heights", "results": "3 Use the results"}
@@ -98,6 +98,8 @@ class Algorithm(QgsProcessingAlgorithm):
             value = parameters.get(definition.name())
             is_layer = definition.type() in ("source", "raster", "layer")
             if is_layer and isinstance(value, str) and os.path.isfile(value):
+                continue
+            if definition.type() == "enum" and option_numbered(definition, value):
                 continue
             if not definition.checkValueIsAcceptable(value, context):
                 if value is None and definition.defaultValue() is not None:

@@ -51,6 +51,11 @@ def is_null(value: Any) -> bool:
     return value is None or (hasattr(value, "isNull") and value.isNull())
 
 
+def option_numbered(definition: Any, value: Any) -> str | None:
+    """The modeler's Enum inputs pass a position, and `qgis_process help` asks for one."""
+    return {str(n): text for n, text in enumerate(definition.options())}.get(str(value))
+
+
 def crs_of(grid: Grid) -> QgsCoordinateReferenceSystem:
     return QgsCoordinateReferenceSystem.fromWkt(grid.crs)
 
@@ -114,13 +119,12 @@ class Job:
     def choice(self, name: str) -> str:
         definition, value = self.algorithm.parameterDefinition(name), self.parameters.get(name)
         options = definition.options()
-        # An Enum input of the modeler can only pass a position.
-        if type(value) is int and 0 <= value < len(options):
+        if text := option_numbered(definition, value):
             self.monitor.warn(
-                f"{name} is option number {value}, which is '{options[value]}'. The model's input "
+                f"{name} is option number {value}, which is '{text}'. In a model, the input "
                 f"must list the options in this order: {', '.join(options)}."
             )
-            return options[value]
+            return text
         # QGIS would quietly take the default for a text that it does not know.
         text = self.text(name) if self.is_set(name) else definition.defaultValue()
         if text not in options:

@@ -7,6 +7,7 @@ from helpers import read_columns, save_raster, save_stack
 from osgeo import gdal
 from qgis.core import (
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
@@ -52,6 +53,18 @@ def test_an_enum_input_of_the_modeler_picks_by_position(provider, tmp_path):
     log = run_model(steps, {"buildgraph": ("OUTPUT", tmp_path / "g.gpkg")}, [choice])
     assert "which is 'Chain'" in log
     assert read_columns(tmp_path / "g.gpkg")["days"].tolist() == [24] * 13
+
+
+def test_a_choice_takes_the_number_that_qgis_process_lists(run, tmp_path):
+    stack = save_stack(tmp_path / "s.tif", np.ones((14, 2, 2), complex), SHORT)
+    graph = run("buildgraph", STACK=stack, STRATEGY="2", OUTPUT=tmp_path / "g.gpkg")["OUTPUT"]
+    assert read_columns(graph)["days"].tolist() == [24] * 13
+    for wrong in ("7", "-1", "1,2", True):
+        with pytest.raises(QgsProcessingException, match="must be one of"):
+            run("buildgraph", STACK=stack, STRATEGY=wrong, OUTPUT="TEMPORARY_OUTPUT")
+    # The model lists the options in another order, so a number must not reach its step.
+    with pytest.raises(QgsProcessingException, match="STRATEGY"):
+        run("stacktopoints", STACK=stack, STRATEGY="1")
 
 
 def test_build_graph_invert_select_and_tomogram(provider, tmp_path):

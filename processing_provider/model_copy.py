@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 
 
 def editable_copy(model: Any) -> QgsProcessingModelAlgorithm:
@@ -32,6 +32,8 @@ def editable_copy(model: Any) -> QgsProcessingModelAlgorithm:
     content["parameterOrder"] = [names[name] for name in content["parameterOrder"]]
     copy = QgsProcessingModelAlgorithm()
     copy.loadVariant(content)
+    # QGIS 3.22 crashes on running a model that has no provider.
+    copy.setProvider(QgsApplication.processingRegistry().providerById("model"))
     return copy
 
 

@@ -78,6 +78,7 @@ def test_the_models_own_defaults_can_be_changed(run, city):
 def test_the_modeler_would_rename_no_input_of_a_copy(provider, name):
     copy = editable_copy(provider.algorithm(name))
     assert copy.validate() == (True, [])
+    assert copy.create().provider().id() == "model"
     assert copy.parameterDefinition("lowest_height_m").help()
     assert len(copy.parameterComponents()) == len(provider.algorithm(name).parameterComponents())
     if hasattr(copy, "safeName"):

@@ -38,6 +38,9 @@ class SarTomoPlugin:
 
     def unload(self) -> None:
         if self._desktop is not None:
+            from .open_dialogs import close_dialogs
+
+            close_dialogs()
             self._desktop.remove()
             self._desktop = None
         if self._edit_model is not None:

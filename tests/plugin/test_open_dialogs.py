@@ -1,0 +1,35 @@
+from qgis.core import QgsApplication
+from qgis.gui import QgsProcessingAlgorithmDialogBase
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QTimer
+
+from sartomo.plugin.open_dialogs import close_dialogs
+
+
+class Dialog(QgsProcessingAlgorithmDialogBase):
+    """The base class is abstract."""
+
+
+def dialog_of(name):
+    dialog = Dialog()
+    dialog.setAlgorithm(QgsApplication.processingRegistry().createAlgorithmById(name))
+    dialog.cancelButton().setEnabled(False)
+    dialog.show()
+    return dialog
+
+
+def test_unloading_ends_our_runs_and_closes_only_our_dialogs(provider):
+    dialogs = [dialog_of(name) for name in ("sartomo:invert", "sartomo:geocode", "gdal:slope")]
+    button, ended = dialogs[0].cancelButton(), []
+
+    def end():
+        ended.append(dialogs[0].isVisible())
+        button.setEnabled(False)
+
+    button.setEnabled(True)
+    button.clicked.connect(lambda: QTimer.singleShot(50, end))
+    close_dialogs()
+    assert ended == [True]
+    assert [dialog.isVisible() for dialog in dialogs] == [False, False, True]
+    for dialog in dialogs:
+        sip.delete(dialog)

@@ -184,7 +184,8 @@ class Outputs:
         if destination.is_dir():
             raise SartomoError(f"{destination} is a folder. Give a file name for {name}.")
         check_replaceable(destination)
-        folder = destination.with_name(f".{destination.name}.partial")
+        # GDAL would take a folder with ".xlsx" or ".ods" in its name for the archive itself.
+        folder = destination.with_name(f".{destination.name.replace('.', '~')}.partial")
         shutil.rmtree(folder, ignore_errors=True)
         try:
             folder.mkdir(parents=True)

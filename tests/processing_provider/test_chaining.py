@@ -114,3 +114,13 @@ def test_import_and_select_looks(provider, shared_data, tmp_path):
         {"selectlooks": ("OUTPUT", tmp_path / "looks.gpkg")},
     )
     assert 0 < read_columns(tmp_path / "looks.gpkg")["row"].max() < 99
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "ods"])
+def test_a_graph_saved_as_a_spreadsheet_feeds_invert(run, tmp_path, suffix):
+    values = looks(np.full((1, 4), 12.0), 30, np.random.default_rng(0), SHORT).reshape(14, 2, 2)
+    stack = save_stack(tmp_path / "s.tif", values, SHORT)
+    graph = run("buildgraph", STACK=stack, OUTPUT=tmp_path / f"g.{suffix}")["OUTPUT"]
+    result = run("invert", STACK=stack, GRAPH=graph, CRITERION="BIC", OUTPUT="TEMPORARY_OUTPUT")
+    assert "on 7 pairs" in result["log"]
+    assert np.median(read_columns(result["OUTPUT"])["height"]) == pytest.approx(12, abs=0.5)

@@ -22,7 +22,6 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
-    QgsProcessingParameterString,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -145,21 +144,11 @@ class Algorithm(QgsProcessingAlgorithm):
         raise QgsProcessingException(message)
 
     def add(self, parameter: Any, help: str = "", advanced: bool = False) -> None:
-        if self._may_list_a_raster(parameter):
-            parameter = QgsProcessingParameterString(
-                parameter.name(), parameter.description(), optional=True
-            )
         parameter.setHelp(help)
         if advanced:
             flag = QgsProcessingParameterDefinition.Flag.FlagAdvanced
             parameter.setFlags(parameter.flags() | flag)
         self.addParameter(parameter)
-
-    def _may_list_a_raster(self, parameter: Any) -> bool:
-        """QGIS's list of fields crashes QGIS when its layer is a raster, so the name is typed."""
-        if parameter.type() != "field":
-            return False
-        return self.parameterDefinition(parameter.parentLayerParameterName()).type() == "layer"
 
     def add_stack(self) -> None:
         self.add(

@@ -31,6 +31,7 @@ def launch() -> None:
         (profile / "python" / "plugins" / "sartomo").symlink_to(root)
         (profile / "QGIS" / "QGIS3.ini").write_text(
             "[PythonPlugins]\nsartomo=true\n[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
+            "httpsfeedqgisorg\\disabled=true\n"
         )
         picture = home / "dock.png"
         environment = {

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingParameterField,
     QgsProcessingParameterMapLayer,
+    QgsProcessingParameterString,
 )
 
 from ...solvers.errors import SartomoError
@@ -69,10 +70,11 @@ class Validate(Algorithm):
             QgsProcessingParameterMapLayer("TRUTH", "Truth"),
             "Points, a table with row and col, or a raster of heights in metres.",
         )
+        # Typed, since QGIS's list of fields crashes QGIS when its layer is a raster.
         self.add(
-            QgsProcessingParameterField("TRUTH_FIELD", "True height", None, "TRUTH", optional=True),
-            "The field with the true heights in metres. If empty: the absolute height of geocoded "
-            "points, or else Z, or else the field 'height'.",
+            QgsProcessingParameterString("TRUTH_FIELD", "True height", optional=True),
+            "The name of the field with the true heights in metres. If empty: the absolute height "
+            "of geocoded points, or else Z, or else the field 'height'.",
         )
         self.add_number(
             "MAX_DISTANCE",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..solvers.errors import SartomoError
+from ..solvers.estimators.base import Check
 from ..solvers.spectra import Spectrum, peak_heights
 from .grid import Window
 from .monitor import Monitor
 from .rasters import BLOCK, RasterWriter
 from .stack import Stack
+from .threads import on_threads
 
 # Complex values in a batch's largest array: few enough to stay in the processor's cache.
 BATCH_VALUES = 400_000
@@ -41,9 +42,11 @@ def profiles(
         down, across = rows[members], cols[members]
         corner = int(down.min()), int(across.min())
         window = Window(*corner, int(np.ptp(down)) + 1, int(np.ptp(across)) + 1)
-        tile = _Tile(stack, window, heights, spectrum, monitor)
+        tile = _Tile(stack, window, heights, spectrum)
         pixels = (down - window.row) * window.cols + across - window.col
-        found[members] = np.concatenate([tile(batch) for batch in tile.batches(pixels)])
+        found[members] = np.concatenate(
+            [tile(part, monitor.check) for part in tile.batches(pixels)]
+        )
     return found
 
 
@@ -72,11 +75,11 @@ def write_tomogram(
         if paths[1]:
             top = RasterWriter(paths[1], grid, ["Peak height (m)"], np.float32)
             resources.enter_context(top)
-        pool = resources.enter_context(ThreadPoolExecutor(threads))
         for part in monitor.track(grid.window.tiles(BLOCK, BLOCK)):
             source = part._replace(row=part.row + window.row, col=part.col + window.col)
-            tile = _Tile(stack, source, heights, spectrum, monitor)
-            power = np.concatenate(list(pool.map(tile, tile.batches(np.arange(part.size)))))
+            tile = _Tile(stack, source, heights, spectrum)
+            batches = tile.batches(np.arange(part.size))
+            power = np.concatenate(list(on_threads(tile, batches, threads, monitor)))
             cube.write(part, power.T.reshape(-1, part.rows, part.cols))
             best = power[np.isfinite(power[:, 0])].argmax(axis=1)
             peaks += np.bincount(best, minlength=len(heights))
@@ -104,14 +107,9 @@ class _Tile:
     """A window's data with its margin. Calling it with flat pixel numbers gives their profiles."""
 
     def __init__(
-        self,
-        stack: Stack,
-        window: Window,
-        heights: np.ndarray,
-        spectrum: Spectrum,
-        monitor: Monitor,
+        self, stack: Stack, window: Window, heights: np.ndarray, spectrum: Spectrum
     ) -> None:
-        self._heights, self._spectrum, self._monitor = heights, spectrum, monitor
+        self._heights, self._spectrum = heights, spectrum
         self._cols = window.cols
         values, self._kz = _images(stack, window, spectrum.window // 2)
         by_pixel = np.ascontiguousarray(values.transpose(1, 2, 0))
@@ -125,8 +123,8 @@ class _Tile:
         size = max(BATCH_VALUES // each, 1)
         return [pixels[start : start + size] for start in range(0, len(pixels), size)]
 
-    def __call__(self, pixels: np.ndarray) -> np.ndarray:
-        self._monitor.check()
+    def __call__(self, pixels: np.ndarray, check: Check) -> np.ndarray:
+        check()
         samples = self._windows[np.divmod(pixels, self._cols)]
         samples = np.ascontiguousarray(samples.reshape(*samples.shape[:2], -1))
         kz = self._kz if len(self._kz) == 1 else self._kz[pixels]

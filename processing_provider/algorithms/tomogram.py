@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingParameterExtent
 
-from ...solvers.blas import one_blas_thread
 from ...solvers.errors import SartomoError
 from ...solvers.heights import default_heights, default_step
 from ...solvers.resolution import ambiguity, describe
@@ -123,8 +122,7 @@ class Tomogram(Algorithm):
         cube = job.outputs.required_raster("OUTPUT", style)
         paths = cube, job.outputs.raster("PEAK", style_height_raster)
         threads = job.threads()
-        with one_blas_thread():
-            peaks = write_tomogram(stack, window, heights, spectrum, paths, threads, monitor)
+        peaks = write_tomogram(stack, window, heights, spectrum, paths, threads, monitor)
         if not peaks.any():
             raise SartomoError(f"{stack.path} has no data there. Choose another extent.")
         if len(heights) > 20 and peaks[[0, -1]].sum() > CLIPPED_SHARE * peaks.sum():

@@ -134,6 +134,11 @@ class Job:
     def layer(self, name: str) -> LayerInfo | None:
         return next(iter(self.layers.get(name, [])), None)
 
+    def record(self, name: str) -> dict[str, Any]:
+        """What a layer parameter says of how it was made; empty if it says nothing."""
+        layer = self.layer(name)
+        return (layer and layer.record) or {}
+
     def label(self, name: str) -> str:
         """How messages call a layer parameter's value."""
         layer = self.layer(name)

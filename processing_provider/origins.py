@@ -8,11 +8,11 @@ from typing import Any
 from ..stack.stack import Stack, is_stack, open_stack
 
 
-def origin_of(record: Mapping[str, Any] | None) -> Stack | None:
+def origin_of(record: Mapping[str, Any]) -> Stack | None:
     """The stack that a layer was made from, unless it is gone or was replaced."""
-    path = str((record or {}).get("stack") or "")
+    path = str(record.get("stack") or "")
     stack = open_stack(path) if path and is_stack(path) else None
-    return stack if stack and record and stack.id == record.get("stack_id") else None
+    return stack if stack and stack.id == record.get("stack_id") else None
 
 
 def is_same_crop(first: Stack, second: Stack) -> bool:

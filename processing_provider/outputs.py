@@ -265,7 +265,7 @@ def _store_dress(output: _Output) -> None:
         if output.style:
             layer = QgsRasterLayer(path)
             output.style(layer)
-            layer.saveNamedStyle(str(Path(path).with_suffix(".qml")))
+            layer.saveNamedStyle(layer.styleURI())
             sip.delete(layer)
         return
     name = Path(path).stem

@@ -20,11 +20,11 @@ def style_3d(layer: Any) -> None:
         return
     rules = [rule for rule in flat.rootRule().descendants() if rule.symbol() and rule.active()]
     passes = [rule.symbol().symbolLayer(0).renderingPass() for rule in rules]
-    root = _3d.QgsRuleBased3DRenderer.Rule(None)
+    root, size = _3d.QgsRuleBased3DRenderer.Rule(None), _cube_size(layer)
     for rule, drawn in zip(rules, passes):
         # What the map draws underneath, such as the ring round layover, would hide a cube.
         if drawn == max(passes):
-            cube = _cube(_3d, rule.symbol().color(), _cube_size(layer))
+            cube = _cube(_3d, rule.symbol().color(), size)
             root.appendChild(
                 _3d.QgsRuleBased3DRenderer.Rule(cube, rule.filterExpression(), rule.label())
             )

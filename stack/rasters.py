@@ -15,6 +15,7 @@ from ..solvers.errors import SartomoError
 from .grid import RADAR_CRS, RADAR_TRANSFORM, Grid, Window
 
 BLOCK = 128
+SINGLE_FLOATS = (gdal.GDT_Float32, gdal.GDT_CFloat32)
 READ_REMEDY = "Check that it is a whole raster, and that any files it refers to are in place."
 WRITE_REMEDY = "Check that the folder is writable and the disk is not full."
 
@@ -85,7 +86,7 @@ def read_bands(
 
 
 def _is_no_data(values: np.ndarray, no_data: float, kind: int) -> np.ndarray:
-    if kind in (gdal.GDT_Float32, gdal.GDT_CFloat32) or values.dtype == np.float32:
+    if kind in SINGLE_FLOATS or values.dtype == np.float32:
         if abs(no_data) > 3.4e38:
             # The largest float32 is often written with too few digits, or rounded up.
             return np.sign(no_data) * values > 3.4e38

@@ -71,9 +71,9 @@ class Geocode(Algorithm):
         return super().prepareAlgorithm(parameters, context, feedback)
 
     def execute(self, job: Job) -> None:
-        source, layer, stack = job.source("INPUT"), job.layer("INPUT"), job.stack()
+        source, stack = job.source("INPUT"), job.stack()
         needed = list(zip(NEEDED, job.field_positions("INPUT", NEEDED)))
-        record = (layer and layer.record) or _new_record(stack)
+        record = job.record("INPUT") or _new_record(stack)
         geocoder = Geocoder(_as_inverted(job, stack, record), job.monitor)
         transform = _transform(job, geocoder)
         job.monitor.info(f"Vertical datum: {geocoder.vertical_datum}.")

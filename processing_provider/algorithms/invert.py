@@ -87,8 +87,9 @@ class Invert(Algorithm):
             "DATA_MODEL",
             "Data model",
             "Auto takes it from the graph: single-master if there is none or all pairs have one "
-            "reference, pair likelihood if no image is in two pairs, else multi-master. Fake "
-            "single-master is for comparison only.",
+            "reference, pair likelihood if no image is in two pairs, else multi-master. A stack "
+            "of interferograms that all share one image is single-master too. Fake single-master "
+            "is for comparison only.",
             DATA_MODELS,
         )
         automatic = "If empty, it follows from the geometry and the reference point's height."
@@ -222,8 +223,7 @@ def _looks(job: Job, stack: Stack) -> np.ndarray:
 
 def _check_origin(job: Job, stack: Stack) -> None:
     """Looks that were selected before calibration are fine; those of another crop are not."""
-    layer = job.layer("LOOKS")
-    record = (layer and layer.record) or {}
+    record = job.record("LOOKS")
     origin, problem = origin_of(record), f"{job.label('LOOKS')} comes from {record.get('stack')}"
     if origin and not is_same_crop(stack, origin):
         raise SartomoError(

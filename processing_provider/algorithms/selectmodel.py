@@ -84,9 +84,8 @@ class SelectModel(Algorithm):
 
 
 def _record(job: Job, stack: Stack) -> dict[str, Any]:
-    layer, label = job.layer("CANDIDATES"), job.label("CANDIDATES")
-    record = layer and layer.record
-    if not record or record.get("kind") != "candidates":
+    record, label = job.record("CANDIDATES"), job.label("CANDIDATES")
+    if record.get("kind") != "candidates":
         raise SartomoError(
             f"{label} is not a layer of candidates, or it has lost its metadata. Use the "
             "Candidates output of 'Invert stack to heights' as it was written."

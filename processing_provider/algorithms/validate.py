@@ -178,7 +178,7 @@ class Validate(Algorithm):
         if job.is_set("FOOTPRINT") and not has_facade:
             raise SartomoError("A footprint needs its facade line. Set FACADE as well.")
         for name in ("ESTIMATES", "TRUTH"):
-            if _record(job, name).get("kind") == "candidates":
+            if job.record(name).get("kind") == "candidates":
                 raise SartomoError(
                     f"{job.label(name)} holds candidates, which are rival fits to each look. Run "
                     "'Select number of scatterers' on it first."
@@ -207,14 +207,9 @@ class Validate(Algorithm):
         return estimates, sites, job.flag("COMPLETE_TRUTH") or "scatterers" in truth
 
 
-def _record(job: Job, name: str) -> dict[str, Any]:
-    layer = job.layer(name)
-    return (layer and layer.record) or {}
-
-
 def _share_pixels(job: Job, estimates: PointSource, truth: PointSource) -> bool:
     """Whether a row and column mean the same in both. Not so in two tracks, or two crops."""
-    ours, theirs = (origin_of(_record(job, name)) for name in ("ESTIMATES", "TRUTH"))
+    ours, theirs = (origin_of(job.record(name)) for name in ("ESTIMATES", "TRUTH"))
     if ours is None or theirs is None or is_same_scene(ours, theirs):
         return True
     problem = f"{estimates.label} and {truth.label} come from different stacks"

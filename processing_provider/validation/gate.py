@@ -18,8 +18,7 @@ def gate_of(job: Job) -> float:
         return gate
     if gate:
         raise SartomoError("There are two gates. Set GATE to 0, or leave GATE_SNR empty.")
-    layer = job.layer("ESTIMATES")
-    record = (layer and layer.record) or {}
+    record = job.record("ESTIMATES")
     path, stack = record.get("stack"), origin_of(record)
     if stack is None:
         raise SartomoError(

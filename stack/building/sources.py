@@ -14,12 +14,11 @@ from ...solvers.errors import SartomoError
 from ..grid import RADAR_TRANSFORM, Grid, Window
 from ..integrity import is_byte_swapped, open_whole
 from ..monitor import Monitor
-from ..rasters import READ_REMEDY, gdal_errors, grid_of, open_raster, read_bands
+from ..rasters import READ_REMEDY, SINGLE_FLOATS, gdal_errors, grid_of, open_raster, read_bands
 
 # Corners that differ by less than this many pixels differ by rounding.
 GRID_TOLERANCE = 0.05
 PATCH = 64
-SINGLE_FLOATS = (gdal.GDT_Float32, gdal.GDT_CFloat32)
 
 
 class Band(NamedTuple):

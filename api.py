@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .solvers.acquisitions import Acquisitions
 from .solvers.errors import SartomoError
-from .solvers.graph import Graph
-from .solvers.inversion import Inversion
-from .solvers.scatterers import joined
-from .solvers.settings import Settings, from_parameters, to_parameters
-from .solvers.strategies import STRATEGIES
+from .solvers.geometry.acquisitions import Acquisitions
+from .solvers.geometry.graph import Graph
+from .solvers.geometry.strategies import STRATEGIES
+from .solvers.inversion.inverter import Inversion
+from .solvers.inversion.scatterers import joined
+from .solvers.inversion.settings import Settings, from_parameters, to_parameters
 
 LOOKS_AT_ONCE = 16_384
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from sartomo.benchmarks.case import REACH, TWIN, inversion
 from sartomo.benchmarks.pages import ROOT, markdown, publish
-from sartomo.processing_provider.report import new_figure
-from sartomo.solvers.acquisitions import Acquisitions
-from sartomo.solvers.blas import one_blas_thread
-from sartomo.solvers.bounds import height_bound
-from sartomo.solvers.inversion import Inversion, Inverted
-from sartomo.solvers.prediction import detection_rate
-from sartomo.solvers.strategies import STRATEGIES
-from sartomo.solvers.trials import noisy_images, spaced_heights
+from sartomo.processing_provider.reports.page import new_figure
+from sartomo.solvers.geometry.acquisitions import Acquisitions
+from sartomo.solvers.geometry.bounds import height_bound
+from sartomo.solvers.geometry.strategies import STRATEGIES
+from sartomo.solvers.inversion.inverter import Inversion, Inverted
+from sartomo.solvers.inversion.prediction import detection_rate
+from sartomo.solvers.numerics.blas import one_blas_thread
+from sartomo.solvers.simulation.trials import noisy_images, spaced_heights
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.threads import on_threads
+from sartomo.stack.tiling.threads import on_threads
 
 SHARES = (0.4, 0.6, 0.8, 1.0, 1.5)
 SNRS_DB = (2, 4, 6, 10, 15, 20, 30)

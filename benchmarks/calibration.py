@@ -11,13 +11,13 @@ from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedbac
 
 import sartomo
 from sartomo.benchmarks import calibration_scenes as scenes
-from sartomo.solvers.twin import munich_twin
-from sartomo.stack.grid import Grid
-from sartomo.stack.header import Header
+from sartomo.solvers.simulation.twin import munich_twin
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.simulation import Scene, Simulation
-from sartomo.stack.stack import Stack
-from sartomo.stack.writer import write_stack
+from sartomo.stack.steps.simulate import Scene, Simulation
+from sartomo.stack.storage.grid import Grid
+from sartomo.stack.storage.header import Header
+from sartomo.stack.storage.stack import Stack
+from sartomo.stack.storage.writer import write_stack
 
 SIZE, SEEDS = 256, (1, 2, 3)
 REACHES = (5, 10, 20)

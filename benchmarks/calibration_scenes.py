@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
-from sartomo.solvers.acquisitions import Acquisitions
-from sartomo.solvers.twin import munich_twin
+from sartomo.solvers.geometry.acquisitions import Acquisitions
+from sartomo.solvers.simulation.twin import munich_twin
 
 RAYLEIGH = 12.66
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sartomo.solvers.acquisitions import Acquisitions
-from sartomo.solvers.inversion import Inversion
-from sartomo.solvers.resolution import rayleigh
-from sartomo.solvers.settings import Settings
-from sartomo.solvers.strategies import STRATEGIES
-from sartomo.solvers.trials import noisy_images, spaced_heights
-from sartomo.solvers.twin import munich_twin
+from sartomo.solvers.geometry.acquisitions import Acquisitions
+from sartomo.solvers.geometry.resolution import rayleigh
+from sartomo.solvers.geometry.strategies import STRATEGIES
+from sartomo.solvers.inversion.inverter import Inversion
+from sartomo.solvers.inversion.settings import Settings
+from sartomo.solvers.simulation.trials import noisy_images, spaced_heights
+from sartomo.solvers.simulation.twin import munich_twin
 
 TWIN = munich_twin()
 HEIGHTS = {"height_min": -30, "height_max": 30, "height_step": 1}

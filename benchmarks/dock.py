@@ -13,11 +13,11 @@ import numpy as np
 from qgis.core import QgsApplication
 
 from sartomo.benchmarks.pages import hardware, markdown, publish
-from sartomo.processing_provider.inversion_settings import DEFAULTS, to_parameters
-from sartomo.solvers.strategies import sequential_pairs
+from sartomo.processing_provider.base.inversion_parameters import DEFAULTS, to_parameters
+from sartomo.solvers.geometry.strategies import sequential_pairs
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.simulation import Scene, Simulation
-from sartomo.stack.writer import write_stack
+from sartomo.stack.steps.simulate import Scene, Simulation
+from sartomo.stack.storage.writer import write_stack
 from sartomo.tests.dock_driver import Driver, wait_for
 
 CLICKS = 40

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sartomo.solvers.admm import Acceleration, Factored
 from sartomo.solvers.estimators.l1rls import lasso
+from sartomo.solvers.fitting.admm import Acceleration, Factored
 
 ACCELERATIONS = {
     "Baseline": Acceleration(vary=False, precondition=False, relax=False),

@@ -20,10 +20,10 @@ from qgis.core import (
 )
 
 from sartomo.benchmarks import paper_twin as twin
-from sartomo.processing_provider.job import crs_of
-from sartomo.solvers.bounds import height_bound
-from sartomo.solvers.echoes import WARMEST_DAY
-from sartomo.solvers.motion import Motion
+from sartomo.processing_provider.base.job import crs_of
+from sartomo.solvers.geometry.bounds import height_bound
+from sartomo.solvers.geometry.motion import Motion
+from sartomo.solvers.simulation.echoes import WARMEST_DAY
 
 SEED = 1
 HEIGHTS = (-30.0, 30.0, 1.0)

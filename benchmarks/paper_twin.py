@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sartomo.solvers.city import FACADE, MIN_SEPARATION, ROOF, Scatterers
-from sartomo.solvers.echoes import complex_noise, echoes
-from sartomo.solvers.resolution import rayleigh
-from sartomo.solvers.twin import munich_twin
-from sartomo.stack.grid import Grid
-from sartomo.stack.header import Header
+from sartomo.solvers.geometry.resolution import rayleigh
+from sartomo.solvers.simulation.city import FACADE, MIN_SEPARATION, ROOF, Scatterers
+from sartomo.solvers.simulation.echoes import complex_noise, echoes
+from sartomo.solvers.simulation.twin import munich_twin
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.stack import Stack
-from sartomo.stack.writer import write_stack
+from sartomo.stack.storage.grid import Grid
+from sartomo.stack.storage.header import Header
+from sartomo.stack.storage.stack import Stack
+from sartomo.stack.storage.writer import write_stack
 
 IMAGES = munich_twin()
 RAYLEIGH = rayleigh(IMAGES.kz)

@@ -16,15 +16,15 @@ from scipy.optimize import minimize
 from sartomo.benchmarks.case import HEIGHTS, TWIN, inversion, mixed_looks
 from sartomo.benchmarks.pages import hardware, markdown, publish
 from sartomo.benchmarks.processes import qgis_process
-from sartomo.solvers.blas import one_blas_thread
-from sartomo.solvers.motion import Motion
-from sartomo.solvers.strategies import sequential_pairs
-from sartomo.solvers.subproblem import Subproblem
-from sartomo.stack.grid import Grid
-from sartomo.stack.header import Header
+from sartomo.solvers.fitting.subproblem import Subproblem
+from sartomo.solvers.geometry.motion import Motion
+from sartomo.solvers.geometry.strategies import sequential_pairs
+from sartomo.solvers.numerics.blas import one_blas_thread
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.stack import Stack
-from sartomo.stack.writer import write_stack
+from sartomo.stack.storage.grid import Grid
+from sartomo.stack.storage.header import Header
+from sartomo.stack.storage.stack import Stack
+from sartomo.stack.storage.writer import write_stack
 
 # Label, target in floors, looks to time, and the inversion.
 ESTIMATORS = (

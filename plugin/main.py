@@ -25,7 +25,7 @@ class SarTomoPlugin:
 
     def initGui(self) -> None:
         # Imported here, so that qgis_process loads no widgets.
-        from .dock import Desktop
+        from .dock.window import Desktop
 
         self.initProcessing()
         self._desktop = Desktop(self._iface)

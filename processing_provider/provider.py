@@ -5,9 +5,9 @@ from __future__ import annotations
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithm import ICON
 from .algorithms import ALGORITHMS
-from .models import shipped_models
+from .base.algorithm import ICON
+from .models.shipped import shipped_models
 from .thread_pools import keep_threads
 
 

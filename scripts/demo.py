@@ -18,8 +18,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from sartomo.processing_provider.styles import LAYOVER_COLOUR, style_amplitude
-from sartomo.stack.stack import open_stack
+from sartomo.processing_provider.styles.layer_styles import LAYOVER_COLOUR, style_amplitude
+from sartomo.stack.storage.stack import open_stack
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "build" / "demo"

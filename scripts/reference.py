@@ -10,7 +10,7 @@ from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 import sartomo
 from sartomo.processing_provider.algorithms import ALGORITHMS
-from sartomo.processing_provider.models import shipped_models
+from sartomo.processing_provider.models.shipped import shipped_models
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"
 FLAGS = QgsProcessingParameterDefinition.Flag

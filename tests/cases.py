@@ -4,11 +4,11 @@ import datetime as dt
 
 import numpy as np
 
-from sartomo.solvers.acquisitions import Acquisitions
-from sartomo.solvers.graph import Graph
-from sartomo.solvers.inversion import Inversion
-from sartomo.solvers.settings import Settings
-from sartomo.solvers.twin import munich_twin
+from sartomo.solvers.geometry.acquisitions import Acquisitions
+from sartomo.solvers.geometry.graph import Graph
+from sartomo.solvers.inversion.inverter import Inversion
+from sartomo.solvers.inversion.settings import Settings
+from sartomo.solvers.simulation.twin import munich_twin
 
 TWIN = munich_twin()
 RAYLEIGH = 12.66

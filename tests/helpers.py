@@ -10,11 +10,11 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def save_stack(path, values, acquisitions, fields=None, grid=None, **header):
     """Write (bands, rows, cols) as a stack, and return its path as text."""
-    from sartomo.stack.grid import Grid
-    from sartomo.stack.header import Header
     from sartomo.stack.monitor import Monitor
-    from sartomo.stack.stack import Stack
-    from sartomo.stack.writer import write_stack
+    from sartomo.stack.storage.grid import Grid
+    from sartomo.stack.storage.header import Header
+    from sartomo.stack.storage.stack import Stack
+    from sartomo.stack.storage.writer import write_stack
 
     stack = Stack(
         Header(acquisitions, **header),

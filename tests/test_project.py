@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from helpers import ROOT
@@ -11,6 +12,7 @@ from helpers import ROOT
 from sartomo.scripts.reference import PAGE, reference
 
 LAYERS = ["solvers", "stack", "processing_provider", "plugin"]
+JOBS = sorted(path.parent for layer in LAYERS for path in ROOT.glob(f"{layer}/*/__init__.py"))
 # The lowest layer that may import each.
 PACKAGES = {
     "osgeo": "stack",
@@ -39,6 +41,22 @@ def test_imports_point_one_way(layer):
     for path in (ROOT / layer).rglob("*.py"):
         for name in imports(path):
             assert not any(f"{name}.".startswith(f"{ban}.") for ban in banned), (path, name)
+
+
+@pytest.mark.parametrize("package", JOBS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_package_imports_only_what_its_docstring_allows(package):
+    docstring = ast.get_docstring(ast.parse((package / "__init__.py").read_text("utf-8")))
+    allowed = re.findall(r"\w+", docstring.split("May import:")[1])
+    layer = package.parent
+    others = {job.name for job in JOBS if job.parent == layer} - {package.name, *allowed}
+    for path in package.rglob("*.py"):
+        for name in imports(path):
+            assert not any(f"{name}.".startswith(f"{layer.name}.{o}.") for o in others), path
+
+
+def test_no_folder_is_a_heap():
+    modules = Counter(path.parent for layer in LAYERS for path in (ROOT / layer).rglob("[!_]*.py"))
+    assert not {folder: count for folder, count in modules.items() if count > 15}
 
 
 def test_the_algorithm_reference_is_current(provider):
@@ -71,7 +89,7 @@ application.initQgis()
 import sartomo
 plugin = sartomo.classFactory(None)
 plugin.initProcessing()
-assert "sartomo.plugin.dock" not in sys.modules
+assert "sartomo.plugin.dock.window" not in sys.modules
 def run(name, **parameters):
     feedback = QgsProcessingFeedback()
     algorithm = application.processingRegistry().createAlgorithmById(f"sartomo:{name}")

@@ -1,1 +1,4 @@
-"""Comparing estimated heights with ground truth."""
+"""Comparing estimated heights with ground truth.
+
+May import: outputs, styles, base, reports.
+"""

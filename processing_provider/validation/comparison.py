@@ -7,9 +7,9 @@ from typing import Callable
 
 import numpy as np
 
-from ...solvers.accuracy import Accuracy, accuracy
 from ...solvers.errors import SartomoError
-from ...solvers.matching import detections, order_table, pair_heights, site_sizes
+from ...solvers.validation.error_statistics import Accuracy, accuracy
+from ...solvers.validation.truth_matching import detections, order_table, pair_heights, site_sizes
 from .points import Points
 from .sites import Sites
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ...solvers.bounds import height_bound
 from ...solvers.errors import SartomoError
-from ..inversion_settings import from_record
-from ..job import Job
-from ..origins import origin_of
+from ...solvers.geometry.bounds import height_bound
+from ...stack.storage.same_scene import origin_of
+from ..base.inversion_parameters import from_record
+from ..base.job import Job
 
 BOUNDS = 3
 

@@ -8,10 +8,10 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ...solvers.errors import SartomoError
-from ...solvers.facade import FacadeProfile, distance_to, inside
-from ...solvers.matching import sites_of
-from ..job import Job
-from .frames import is_on_earth, transformed
+from ...solvers.validation.facade import FacadeProfile, distance_to, inside
+from ...solvers.validation.truth_matching import sites_of
+from ..base.frames import is_on_earth, transformed
+from ..base.job import Job
 from .points import Points
 from .sites import Sites
 

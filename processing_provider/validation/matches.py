@@ -8,9 +8,9 @@ import numpy as np
 from qgis.core import QgsGraduatedSymbolRenderer, QgsRendererRange
 from qgis.PyQt.QtGui import QColor
 
-from ..job import CHUNK, Job
-from ..outputs import POINT_Z
-from ..styles import marker, sample_values
+from ..base.job import CHUNK, Job
+from ..outputs.staging import POINT_Z
+from ..styles.layer_styles import marker, sample_values
 from .comparison import Comparison
 from .points import Points
 from .sites import Sites

@@ -11,11 +11,11 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureRequest, QgsWkbTypes
 
 from ...solvers.errors import SartomoError
-from ...solvers.matching import look_keys
-from ...stack.grid import Grid
+from ...solvers.validation.truth_matching import look_keys
+from ...stack.storage.grid import Grid
 from ...stack.tables.reader import SUFFIXES
-from ..job import CHUNK, Job, crs_of
-from .frames import LONGITUDE_LATITUDE
+from ..base.frames import LONGITUDE_LATITUDE
+from ..base.job import CHUNK, Job, crs_of
 
 # Stands for the geometry's Z where a field name is expected.
 Z = "$z"

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ...solvers.matching import match_nearest, sites_of
-from ...stack.height_raster import HeightRaster
-from ..job import Job, crs_of
-from .frames import is_known, is_on_earth, metric_crs, transformed
+from ...solvers.validation.truth_matching import match_nearest, sites_of
+from ...stack.geocoding.height_raster import HeightRaster
+from ..base.frames import is_known, is_on_earth, metric_crs, transformed
+from ..base.job import Job, crs_of
 from .points import Points
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.accuracy import accuracy
-from ..report import Report, new_figure
+from ...solvers.validation.error_statistics import accuracy
+from ..reports.page import Report, new_figure
 from .comparison import Comparison
 from .points import Points
 from .sites import Sites

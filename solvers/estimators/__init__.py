@@ -1,4 +1,7 @@
-"""The estimators, one to a module. `settings.METHODS` says which data models each fits."""
+"""The estimators, one to a module. `settings.METHODS` says which data models each fits.
+
+May import: numerics, fitting.
+"""
 
 from .base import Estimator
 from .beamforming import Beamforming

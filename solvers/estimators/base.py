@@ -8,9 +8,9 @@ from typing import Callable
 
 import numpy as np
 
-from ..batch import Batch, Fit
-from ..search_grid import SearchGrid
-from ..starts import Polish, best_fit
+from ..fitting.batch import Batch, Fit
+from ..fitting.search_grid import SearchGrid
+from ..fitting.starts import Polish, best_fit
 
 Check = Callable[[], None]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..batch import Batch
+from ..fitting.batch import Batch
 from .base import Check, ProfileEstimator
 
 

@@ -13,10 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..admm import PATH, RELAXATION, Factored, shrinkage
-from ..batch import Batch
-from ..blas import product
-from ..small_systems import energy, power
+from ..fitting.admm import PATH, RELAXATION, Factored, shrinkage
+from ..fitting.batch import Batch
+from ..numerics.blas import product
+from ..numerics.small_systems import energy, power
 from .base import Check, ProfileEstimator
 
 COUPLING = 1.0  # λ₁, for looks of unit power

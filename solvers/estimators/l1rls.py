@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..admm import PATH, Acceleration, Factored, shrinkage
-from ..batch import Batch
-from ..blas import product
-from ..small_systems import energy
+from ..fitting.admm import PATH, Acceleration, Factored, shrinkage
+from ..fitting.batch import Batch
+from ..numerics.blas import product
+from ..numerics.small_systems import energy
 from .base import Check, ProfileEstimator
 
 # The path only has to show the lobes; the off-grid correction gives the digits.

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..batch import Batch, Fit
-from ..blas import product
-from ..phasors import phasors
-from ..search_grid import SearchGrid, blocks
-from ..small_systems import power
-from ..starts import best_fit, on_grid
+from ..fitting.batch import Batch, Fit
+from ..fitting.search_grid import SearchGrid, blocks
+from ..fitting.starts import best_fit, on_grid
+from ..numerics.blas import product
+from ..numerics.phasors import phasors
+from ..numerics.small_systems import power
 from .base import Check, Estimator, peaks
 from .pair_search import PairSearch, dictionary_bytes
 

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..blas import product
-from ..data_models import DataModel
-from ..phasors import phasors
-from ..small_systems import diagonal, gram
-from ..starts import RIDGE
+from ..fitting.data_models import DataModel
+from ..fitting.starts import RIDGE
+from ..numerics.blas import product
+from ..numerics.phasors import phasors
+from ..numerics.small_systems import diagonal, gram
 
 # The bound is much looser for close pairs, so close and far pairs each give a start. Close is
 # within this RMS phase (rad).

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..admm import Factored
-from ..batch import Batch
-from ..blas import product
+from ..fitting.admm import Factored
+from ..fitting.batch import Batch
+from ..numerics.blas import product
 from .base import Check, ProfileEstimator
 
 # Shares of the largest eigenvalue of AᴴA.

@@ -1,1 +1,4 @@
-"""Building a stack from a table and the rasters that it names."""
+"""Building a stack from a table and the rasters that it names.
+
+May import: storage, tables.
+"""

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...solvers.acquisitions import MAX_ACQUISITIONS, MIN_ACQUISITIONS, default_names
 from ...solvers.errors import SartomoError
-from ...solvers.graph import MAX_PAIRS, Graph
+from ...solvers.geometry.acquisitions import MAX_ACQUISITIONS, MIN_ACQUISITIONS, default_names
+from ...solvers.geometry.graph import MAX_PAIRS, Graph
 from ..monitor import Monitor
 from ..tables.dates import readings
 from ..tables.pairs import pair_columns, split_name

@@ -9,11 +9,11 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import is_position, to_degrees, wrapped
-from ..fields import Field, NodeField, RasterField, node_positions, on_nodes
-from ..grid import Grid
 from ..monitor import Monitor
-from ..rasters import open_raster
+from ..storage.earth import is_position, to_degrees, wrapped
+from ..storage.fields import Field, NodeField, RasterField, node_positions, on_nodes
+from ..storage.grid import Grid
+from ..storage.rasters import open_raster
 from .radar import check_incidence
 from .sources import Band, Catalogue
 

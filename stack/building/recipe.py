@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.acquisitions import Acquisitions
 from ...solvers.errors import SartomoError
-from ...solvers.resolution import rayleigh
-from ..fields import Field, NodeField, on_nodes
-from ..grid import Grid, Window
-from ..header import Header
+from ...solvers.geometry.acquisitions import Acquisitions
+from ...solvers.geometry.resolution import rayleigh
 from ..monitor import Monitor
-from ..stack import Stack
+from ..storage.fields import Field, NodeField, on_nodes
+from ..storage.grid import Grid, Window
+from ..storage.header import Header
+from ..storage.stack import Stack
 from ..tables.columns import COLUMNS
 from ..tables.table import Table
 from . import wavenumbers

@@ -11,10 +11,17 @@ import numpy as np
 from osgeo import gdal, osr
 
 from ...solvers.errors import SartomoError
-from ..grid import RADAR_TRANSFORM, Grid, Window
-from ..integrity import is_byte_swapped, open_whole
 from ..monitor import Monitor
-from ..rasters import READ_REMEDY, SINGLE_FLOATS, gdal_errors, grid_of, open_raster, read_bands
+from ..storage.grid import RADAR_TRANSFORM, Grid, Window
+from ..storage.integrity import is_byte_swapped, open_whole
+from ..storage.rasters import (
+    READ_REMEDY,
+    SINGLE_FLOATS,
+    gdal_errors,
+    grid_of,
+    open_raster,
+    read_bands,
+)
 
 # Corners that differ by less than this many pixels differ by rounding.
 GRID_TOLERANCE = 0.05

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ...solvers.graph import Graph
-from ..fields import Field, on_nodes
-from ..grid import Grid, Window
+from ...solvers.geometry.graph import Graph
 from ..monitor import Monitor
+from ..storage.fields import Field, on_nodes
+from ..storage.grid import Grid, Window
 from .listing import Listing
 from .radar import Radar
 from .sources import Bands

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import metres_per_degree, utm_zone, wrapped
-from ..fields import NodeField, node_positions, sample
-from ..header import Header
 from ..monitor import Monitor
-from ..stack import Stack
+from ..storage.earth import metres_per_degree, utm_zone, wrapped
+from ..storage.fields import NodeField, node_positions, sample
+from ..storage.header import Header
+from ..storage.stack import Stack
 from .ground import Ground
 
 NODES = 17

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import is_height, is_position, to_degrees, wrapped
-from ..fields import sample
-from ..stack import Stack
+from ..storage.earth import is_height, is_position, to_degrees, wrapped
+from ..storage.fields import sample
+from ..storage.stack import Stack
 
 # The neighbours that fill a hole, in pixels from it, and the share of them that must have values.
 STEPS = np.array([-6, -3, -1, 0, 1, 3, 6])

@@ -1,1 +1,4 @@
-"""Stacks as SAR processors write them: a module per format, each yielding a `Product`."""
+"""Stacks as SAR processors write them: a module per format, each yielding a `Product`.
+
+May import: storage, tables, geocoding, building.
+"""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import wrapped
-from ..fields import Field, on_nodes
-from ..grid import Grid, Window
 from ..monitor import Monitor
+from ..storage.earth import wrapped
+from ..storage.fields import Field, on_nodes
+from ..storage.grid import Grid, Window
 
 NODES = 25
 TILE = 512

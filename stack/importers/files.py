@@ -11,12 +11,12 @@ import numpy as np
 from osgeo import gdal
 
 from ...solvers.errors import SartomoError
-from ..earth import is_height, is_position
-from ..fields import Field, node_positions
-from ..grid import Grid, Window
-from ..integrity import is_byte_swapped, open_whole
 from ..monitor import Monitor
-from ..rasters import open_raster, read_bands
+from ..storage.earth import is_height, is_position
+from ..storage.fields import Field, node_positions
+from ..storage.grid import Grid, Window
+from ..storage.integrity import is_byte_swapped, open_whole
+from ..storage.rasters import open_raster, read_bands
 from .headers import AGAIN, Entries, read_text, read_xml
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..fields import Field
-from ..grid import Grid
+from ..storage.fields import Field
+from ..storage.grid import Grid
 from . import parfile
 from .files import Files, as_heights, check_size, listing
 from .headers import Entries, dates_in_name

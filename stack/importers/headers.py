@@ -12,8 +12,8 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from ...solvers.errors import SartomoError
-from ..grid import Grid
 from ..monitor import Monitor
+from ..storage.grid import Grid
 from ..tables.dates import MONTHS
 
 MAX_TEXT_BYTES = 10_000_000

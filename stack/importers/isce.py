@@ -15,8 +15,8 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ..building.radar import LOW_RANGE
-from ..fields import Field, NodeField, sample
-from ..grid import Grid
+from ..storage.fields import Field, NodeField, sample
+from ..storage.grid import Grid
 from .files import Files, as_heights, as_positions, check_size, listing, roots_of
 from .headers import EPOCH, parse_date
 from .isce_metadata import Swath, read_swath, text_baselines

@@ -15,8 +15,8 @@ from typing import BinaryIO
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..grid import Window
 from ..monitor import Monitor
+from ..storage.grid import Window
 from .headers import AGAIN
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n\x00"

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from osgeo import gdal, gdal_array
 
-from ...solvers.acquisitions import MAX_ACQUISITIONS
 from ...solvers.errors import SartomoError
-from ..fields import Field, sample
-from ..grid import Grid, Window
-from ..rasters import gdal_errors
+from ...solvers.geometry.acquisitions import MAX_ACQUISITIONS
+from ..storage.fields import Field, sample
+from ..storage.grid import Grid, Window
+from ..storage.rasters import gdal_errors
 from .files import Files, as_heights, as_positions, check_size
 from .headers import AGAIN, Entries, parse_date
 from .lzf import LzfRaster

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...solvers.errors import SartomoError
-from ..earth import ECCENTRICITY_SQUARED, SEMI_MAJOR_AXIS, wrapped
+from ..storage.earth import ECCENTRICITY_SQUARED, SEMI_MAJOR_AXIS, wrapped
 from .product import View
 
 # One polynomial of this degree follows this many seconds either way to under a millimetre.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import datetime as dt
 from pathlib import Path
 
-from ..fields import Field
-from ..grid import Grid
+from ..storage.fields import Field
+from ..storage.grid import Grid
 from .files import Files
 from .headers import Entries
 from .orbits import MAX_VECTORS, StateVectors

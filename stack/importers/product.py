@@ -10,11 +10,11 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...solvers.acquisitions import MAX_ACQUISITIONS, MIN_ACQUISITIONS
 from ...solvers.errors import SartomoError
-from ..fields import Field
-from ..grid import Grid
+from ...solvers.geometry.acquisitions import MAX_ACQUISITIONS, MIN_ACQUISITIONS
 from ..monitor import Monitor
+from ..storage.fields import Field
+from ..storage.grid import Grid
 
 AUTO = "Auto"
 NONE, ELLIPSOID, DEM = "None", "Ellipsoid", "DEM"

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import SEMI_MAJOR_AXIS, metres_per_degree, wrapped
-from ..fields import Field, node_positions, sample
-from ..grid import Grid
+from ..storage.earth import SEMI_MAJOR_AXIS, metres_per_degree, wrapped
+from ..storage.fields import Field, node_positions, sample
+from ..storage.grid import Grid
 from .smooth import fit_nodes
 
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.acquisitions import Acquisitions
 from ...solvers.errors import SartomoError
-from ...solvers.graph import Graph
+from ...solvers.geometry.acquisitions import Acquisitions
+from ...solvers.geometry.graph import Graph
 from ..building.radar import check_wavelength
-from ..fields import Field, NodeField
-from ..grid import Grid, Window
-from ..header import Header
 from ..monitor import Monitor
-from ..stack import Stack
+from ..storage.fields import Field, NodeField
+from ..storage.grid import Grid, Window
+from ..storage.header import Header
+from ..storage.stack import Stack
 from . import gamma, isce, miaplpy, snap, stamps
 from .crop import Extent, crop
 from .files import Files

@@ -9,10 +9,10 @@ from typing import Callable
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..earth import wrapped
-from ..fields import Field, NodeField, sample
-from ..grid import Window
-from ..writer import KZ_TOLERANCE
+from ..storage.earth import wrapped
+from ..storage.fields import Field, NodeField, sample
+from ..storage.grid import Window
+from ..storage.writer import KZ_TOLERANCE
 from .product import AUTO, DEM, ELLIPSOID, NONE, SINGLE_PASS, Product, Settings
 from .smooth import Interpolant, fit_nodes, fitted
 

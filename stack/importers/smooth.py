@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from ..fields import NodeField, node_positions
-from ..grid import Window
+from ..storage.fields import NodeField, node_positions
+from ..storage.grid import Window
 from .product import PointFunction
 
 # Nodes in rows, columns and heights. They give ranges to microns over a 250 km swath.

@@ -12,8 +12,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..fields import Field
-from ..grid import Window
+from ..storage.fields import Field
+from ..storage.grid import Window
 from .files import Files, as_heights, as_positions, listing
 from .headers import AGAIN, parse_date
 from .orbits import Formation

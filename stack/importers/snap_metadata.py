@@ -7,8 +7,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from ...solvers.errors import SartomoError
-from ..grid import Grid
 from ..monitor import Monitor
+from ..storage.grid import Grid
 from .headers import Entries
 from .orbits import Orbit, StateVectors, Track
 from .product import DEM, ELLIPSOID, LIGHT_SPEED, NONE, Finding

@@ -16,9 +16,9 @@ from typing import Callable
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..fields import Field, node_positions, sample
-from ..grid import Grid, Window
-from ..integrity import count_wild
+from ..storage.fields import Field, node_positions, sample
+from ..storage.grid import Grid, Window
+from ..storage.integrity import count_wild
 from . import parfile
 from .files import Files, RawRaster, as_heights, as_positions, listing, roots_of
 from .headers import Entries, dates_in_name

@@ -1,1 +1,4 @@
-"""The one reader of acquisition, pair and truth tables."""
+"""The one reader of acquisition, pair and truth tables.
+
+May import: storage.
+"""

@@ -6,9 +6,9 @@ import datetime as dt
 import re
 from collections import Counter
 
-from ...solvers.acquisitions import Acquisitions
 from ...solvers.errors import SartomoError
-from ...solvers.graph import MAX_PAIRS, Graph
+from ...solvers.geometry.acquisitions import Acquisitions
+from ...solvers.geometry.graph import MAX_PAIRS, Graph
 from .columns import plain
 from .dates import AMBIGUOUS, ORDERS, readings
 from .table import Table

@@ -13,7 +13,7 @@ from typing import Any
 from osgeo import gdal
 
 from ...solvers.errors import SartomoError
-from ..rasters import gdal_errors
+from ..storage.rasters import gdal_errors
 from .rows import HEAD, find_header
 
 MAX_UNPACKED_BYTES = 100_000_000

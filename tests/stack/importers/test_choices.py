@@ -8,8 +8,8 @@ from processor_layouts import DAYS, write_gamma, write_isce, write_miaplpy, writ
 from processor_scene import DATES, REFERENCE, WAVELENGTH, Scene, beamform, check_heights
 
 from sartomo.solvers.errors import Cancelled, SartomoError
-from sartomo.stack.grid import Window
 from sartomo.stack.importers.crop import Extent
+from sartomo.stack.storage.grid import Window
 
 WRITERS = [write_snap, write_stamps, write_gamma, write_isce, write_miaplpy]
 

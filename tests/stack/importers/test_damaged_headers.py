@@ -20,11 +20,11 @@ from processor_layouts import (
 from processor_scene import WAVELENGTH
 
 from sartomo.solvers.errors import SartomoError
-from sartomo.stack.grid import Window
 from sartomo.stack.importers.lzf import LzfRaster
 from sartomo.stack.importers.product import Settings
 from sartomo.stack.importers.recipe import import_stack
 from sartomo.stack.monitor import Monitor
+from sartomo.stack.storage.grid import Window
 
 PAIR = f"{DAYS[2]}_{DAYS[3]}"
 RSC = f"merged/SLC/{DAYS[0]}/referenceShelve/data.rsc"

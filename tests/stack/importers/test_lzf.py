@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sartomo.stack.grid import Window
 from sartomo.stack.importers.lzf import LzfRaster, decompress
+from sartomo.stack.storage.grid import Window
 
 
 @pytest.mark.parametrize("dtype", ["<f4", "<f8", "<c8"])

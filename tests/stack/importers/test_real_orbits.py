@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from sartomo.stack.grid import Window
 from sartomo.stack.importers import gamma, parfile
 from sartomo.stack.importers.files import Files
 from sartomo.stack.importers.headers import Entries
 from sartomo.stack.importers.orbits import Formation, Sight, to_points
 from sartomo.stack.importers.smooth import Interpolant
 from sartomo.stack.importers.snap_metadata import Metadata
+from sartomo.stack.storage.grid import Window
 
 
 def test_flattening_raw_slcs_matches_snaps_interferograms(shared_data, load, tmp_path):

@@ -1,0 +1,197 @@
+"""The dock's contents, and their ties to the project: first use, memory, keeping results."""
+
+from __future__ import annotations
+
+import json
+from html import escape
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import Qgis, QgsProject, QgsSettings, QgsVectorLayer
+from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
+
+from ...processing_provider.outputs.layer_record import read_record
+from ...solvers.errors import SartomoError
+from ..analysis.profiles import Look, Profile, Transect
+from ..map.picking import RESULT_KINDS
+from . import saving as keeping
+from .controller import Explorer
+from .first_use import Demo, Welcome, open_algorithm, telling_look
+from .panel import Panel
+
+ENTRY = "sartomo", "dock"
+FOLDER_SETTING = "sartomo/export_folder"
+FIGURE_TYPES = {"PNG image (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
+TABLE_TYPES = {"CSV table (*.csv)": ".csv"}
+
+
+class Workbench(QStackedWidget):
+    def __init__(self, iface: Any) -> None:
+        super().__init__()
+        self._iface = iface
+        project = QgsProject.instance()
+        # Before the layer boxes exist, so that we hear of a removal while they hold the layer.
+        project.layersWillBeRemoved.connect(self._forget_layers)
+        self.welcome, self.panel = Welcome(), Panel()
+        self.addWidget(self.welcome)
+        self.addWidget(self.panel)
+        self.explorer, self._demo = Explorer(iface.mapCanvas(), self.panel), Demo(self)
+        panel = self.panel
+        self._project_links = (
+            (project.layersAdded, self._take_layers),
+            (project.layersRemoved, self._drop_layers),
+            (project.writeProject, self._remember),
+            (project.readProject, self._restore),
+            (project.cleared, self._restore),
+        )
+        for signal, slot in (
+            *self._project_links,
+            (self.welcome.demo.clicked, self.load_demo),
+            (self._demo.loaded, self._show_demo),
+            (self._demo.failed, self._show_demo_failure),
+            (panel.settings.changed, self._remember),
+            (panel.compare.changed, self._remember),
+            (self.explorer.adopted, self._remember),
+            (self.explorer.profileShown, self._collect),
+            (panel.collect.triggered, self._collect),
+            (panel.save_figure.triggered, self._save_figure),
+            (panel.save_numbers.triggered, self._save_numbers),
+            (panel.add_points.triggered, self._add_points),
+            (panel.invert.triggered, self.open_invert),
+        ):
+            signal.connect(slot)
+        self._restore()
+
+    def remove(self) -> None:
+        QgsProject.instance().layersWillBeRemoved.disconnect(self._forget_layers)
+        for signal, slot in self._project_links:
+            signal.disconnect(slot)
+        self._demo.stop()
+        self.explorer.remove()
+
+    def _take_layers(self, layers: list[Any]) -> None:
+        """A stack that has just been made is the one that the user wants to see."""
+        self.panel.settings.list_stacks(layers)
+        self._turn_page()
+        if self.panel.settings.stack.currentLayer() in layers:
+            self.explorer.refresh()
+
+    def _drop_layers(self) -> None:
+        self.panel.settings.list_stacks()
+        self._turn_page()
+        self.explorer.refresh()
+
+    def _turn_page(self) -> None:
+        """A result layer is enough to start with, since a click on it finds its stack."""
+        has_work = self.panel.settings.stack.currentLayer() is not None or any(
+            (read_record(layer) or {}).get("kind") in RESULT_KINDS
+            for layer in QgsProject.instance().mapLayers().values()
+            if isinstance(layer, QgsVectorLayer)
+        )
+        self.setCurrentWidget(self.panel if has_work else self.welcome)
+
+    def _forget_layers(self, layer_ids: list[str]) -> None:
+        stack = self.panel.settings.stack.currentLayer()
+        if stack is not None and stack.id() in layer_ids:
+            self.explorer.clear(f"The stack '{stack.name()}' was removed from the project.")
+        self.panel.settings.forget(layer_ids)
+        self.panel.compare.forget(layer_ids)
+
+    def _remember(self) -> None:
+        state = {**self.panel.settings.state(), **self.panel.compare.state()}
+        QgsProject.instance().writeEntry(*ENTRY, json.dumps(state))
+
+    def _restore(self) -> None:
+        self.explorer.clear()
+        forms = self.panel.settings, self.panel.compare
+        try:
+            state = json.loads(QgsProject.instance().readEntry(*ENTRY, "{}")[0])
+            for form in forms:
+                form.restore(state)
+        except (ValueError, TypeError, AttributeError):  # Damaged, or from a newer version.
+            for form in forms:
+                form.restore({})
+        self._turn_page()
+
+    def load_demo(self) -> None:
+        self.welcome.status.setText("Simulating the demo scene…")
+        self._demo.start()
+
+    def _show_demo_failure(self, problem: str) -> None:
+        self.welcome.status.clear()
+        self._tell(problem, Qgis.MessageLevel.Warning)
+
+    def _show_demo(self, stack: Any, amplitude: Any, truth: Any) -> None:
+        self.welcome.status.clear()
+        self.panel.settings.restore({"stack": stack.id()})
+        self.panel.compare.restore({"truth": truth.id()})
+        self._remember()
+        canvas = self._iface.mapCanvas()
+        canvas.setExtent(amplitude.extent().buffered(2))
+        canvas.refresh()
+        self.explorer.start_picking()
+        if look := telling_look(truth):
+            self.explorer.show_look(Look(*look))
+
+    def open_invert(self) -> None:
+        form = self.panel.settings
+        try:
+            layers = form.stack.currentLayer(), form.graph.currentLayer()
+            open_algorithm("invert", keeping.invert_parameters(form.setup(), *layers))
+        except SartomoError as error:
+            self.panel.set_notes([str(error)])
+
+    def _collect(self) -> None:
+        if self.panel.collect.isChecked():
+            self._add_scatterers()
+
+    def _add_scatterers(self) -> int:
+        result = self.explorer.result
+        if isinstance(result, Transect):
+            return keeping.add_to_layer(result.setup.stack, result.inversion, result.scatterers)
+        return sum(
+            keeping.add_to_layer(trace.setup.stack, trace.inversion, keeping.scatterers_of(trace))
+            for trace in ([result.main, *self.explorer.held] if result else [])
+        )
+
+    def _add_points(self) -> None:
+        count = self._add_scatterers()
+        added = f"Added {count:,} to '{keeping.LAYER_NAME}', a temporary layer."
+        self._tell(added if count else "There are no new scatterers to add.")
+
+    def _save_figure(self) -> None:
+        title = self.panel.title
+        self._save("Export Figure", FIGURE_TYPES, lambda path: self.panel.view.save(path, title))
+
+    def _save_numbers(self) -> None:
+        result, parts = self.explorer.result, []
+        if isinstance(result, Profile):
+            parts = list(keeping.profile_parts(result, self.explorer.held))
+        elif result:
+            parts = list(keeping.transect_parts(result))
+        self._save("Export Numbers", TABLE_TYPES, lambda path: keeping.write_csv(path, parts))
+
+    def _save(self, title: str, types: dict[str, str], write: Callable[[str], None]) -> None:
+        result = self.explorer.result
+        name = "look_{}_{}".format(*result.main.look) if isinstance(result, Profile) else "transect"
+        start = Path(QgsSettings().value(FOLDER_SETTING, str(Path.home()))) / name
+        path, chosen = QFileDialog.getSaveFileName(self, title, str(start), ";;".join(types))
+        if not path:
+            return
+        if Path(path).suffix.lower() not in types.values():
+            path += types.get(chosen) or next(iter(types.values()))
+            # The dialog asked about another name.
+            if Path(path).exists():
+                self._tell(f"{path} exists. Pick it to replace it.", Qgis.MessageLevel.Warning)
+                return
+        try:
+            write(path)
+        except OSError as error:
+            problem = f"Cannot write {path}: {error.strerror}. Choose another folder."
+            self._tell(problem, Qgis.MessageLevel.Warning)
+            return
+        QgsSettings().setValue(FOLDER_SETTING, str(Path(path).parent))
+        self._tell(f"Saved {path}.")
+
+    def _tell(self, text: str, level: Any = Qgis.MessageLevel.Info) -> None:
+        self._iface.messageBar().pushMessage("SAR Tomography", escape(text, quote=False), level, 6)

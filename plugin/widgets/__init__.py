@@ -1,0 +1,4 @@
+"""The dock's forms, tables and plots.
+
+May import: analysis.
+"""

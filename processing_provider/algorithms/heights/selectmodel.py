@@ -1,0 +1,125 @@
+"""sartomo:selectmodel"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....solvers.errors import SartomoError
+from ....solvers.inversion.inverter import Inversion
+from ....solvers.inversion.scatterers import INTEGER_COLUMNS, evidence_names
+from ....solvers.inversion.settings import MAX_SCATTERERS
+from ....stack.steps.invert import prepare_criterion, report_orders
+from ....stack.steps.invert_looks import inversion_for
+from ....stack.storage.same_scene import is_same_crop, origin_of
+from ....stack.storage.stack import Stack
+from ...base.algorithm import POINTS, TABLE, Algorithm
+from ...base.inversion_parameters import add_criterion, from_record, make_record, optional_graph
+from ...base.job import Job
+from ...base.scatterer_layers import add_scatterers, scatterer_writer
+
+
+class SelectModel(Algorithm):
+    """Decides again how many scatterers each look holds, without repeating the search.
+
+    Run 'Invert stack to heights' once with its Candidates output, which holds the best one, two
+    or three scatterers of every look. Then try other criteria and false alarm rates here. With the
+    same settings, the result is the same as the inversion's.
+
+    The log shows how many looks got each number of scatterers.
+    """
+
+    NAME = "selectmodel"
+    TITLE = "Select number of scatterers"
+    GROUP = "invert"
+
+    def define(self) -> None:
+        self.add_stack()
+        self.add_source(
+            "GRAPH",
+            "Graph",
+            "The graph that the candidates were made with. They record it, so it may stay empty.",
+            optional=True,
+        )
+        self.add_source("CANDIDATES", "Candidates", "From Invert stack to heights.", TABLE)
+        add_criterion(self)
+        self.add_number(
+            "MAX_SCATTERERS",
+            "Most scatterers in a look",
+            "If empty, as many as the candidates were searched for.",
+            minimum=1,
+            maximum=MAX_SCATTERERS,
+            integer=True,
+        )
+        self.add_vector_output("OUTPUT", "Scatterers", POINTS)
+
+    def execute(self, job: Job) -> None:
+        stack, monitor = job.stack(), job.monitor
+        made = _record(job, stack)
+        inversion = _inversion(job, stack, made)
+        prepare_criterion(inversion, monitor)
+        record = {**made, **make_record("scatterers", stack, inversion)}
+        output = scatterer_writer(job, "OUTPUT", stack.grid, inversion.columns, record)
+        *misfit_names, _, _ = evidence_names(inversion.search.orders)
+        columns = ["row", "col", *inversion.columns, "samples", *misfit_names]
+        counts: Counter[str] = Counter()
+        done, total = 0, max(job.source("CANDIDATES").featureCount(), 1)
+        for table in job.chunks("CANDIDATES", columns):
+            for name in set(INTEGER_COLUMNS) & set(table):
+                if np.isnan(table[name]).any():
+                    raise SartomoError(f"{job.label('CANDIDATES')} has an empty '{name}'.")
+                table[name] = table[name].astype(int)
+            add_scatterers(output, stack.grid, inversion.criterion().selected(table))
+            scores = inversion.criterion().table_scores(table)
+            # Count each look once: at the strongest scatterer of its lowest order.
+            is_first = table["scatterers"] == 1 + np.isfinite(scores[1:]).argmax(axis=0)
+            looks = np.bincount(scores.argmin(axis=0)[is_first & (table["rank"] == 1)])
+            counts.update({str(order): int(count) for order, count in enumerate(looks)})
+            done += len(is_first)
+            monitor.progress(min(done / total, 1))
+        report_orders(counts, inversion.search.orders, monitor)
+
+
+def _record(job: Job, stack: Stack) -> dict[str, Any]:
+    record, label = job.record("CANDIDATES"), job.label("CANDIDATES")
+    if record.get("kind") != "candidates":
+        raise SartomoError(
+            f"{label} is not a layer of candidates, or it has lost its metadata. Use the "
+            "Candidates output of 'Invert stack to heights' as it was written."
+        )
+    # A copy that another tool has cropped keeps the id.
+    origin = origin_of(record)
+    if record.get("stack_id") != stack.id or (origin and not is_same_crop(stack, origin)):
+        raise SartomoError(
+            f"{label} was made from another stack than {stack.path}. Give that one: "
+            f"{record.get('stack')}."
+        )
+    return record
+
+
+def _inversion(job: Job, stack: Stack, record: dict[str, Any]) -> Inversion:
+    """The inversion that made the candidates, with the new criterion."""
+    graph, settings = from_record(record, stack)
+    given = optional_graph(job, stack)
+    if given and set(given.pairs) != set(graph.pairs if graph else ()):
+        raise SartomoError(
+            f"{job.label('CANDIDATES')} was not made with the graph {job.label('GRAPH')}. "
+            "Leave the graph empty."
+        )
+    searched = settings.max_scatterers
+    wanted = job.integer("MAX_SCATTERERS") if job.is_set("MAX_SCATTERERS") else searched
+    if wanted > searched:
+        job.monitor.warn(
+            f"The candidates hold at most {searched} scatterer(s) per look. For {wanted}, invert "
+            "again."
+        )
+    settings = replace(
+        settings,
+        criterion=job.choice("CRITERION"),
+        false_alarm=job.number("FALSE_ALARM"),
+        max_scatterers=min(wanted, searched),
+    )
+    return inversion_for(stack, graph, settings)

@@ -1,0 +1,144 @@
+"""sartomo:importstack"""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterString,
+)
+
+from ....solvers.errors import SartomoError
+from ....stack.importers import product
+from ....stack.importers.crop import Extent
+from ....stack.importers.product import AUTO, DEM, ELLIPSOID, NONE, Settings
+from ....stack.importers.recipe import import_stack
+from ....stack.tables.dates import readings
+from ...base.job import Job
+from ...base.stack_maker import StackMaker
+
+
+class ImportStack(StackMaker):
+    """Turns coregistered radar images, as a SAR processor wrote them, into a stack: the one raster
+    that the other algorithms read. Dates, baselines and positions come from the files.
+
+    It recognises SNAP's .dim products (coregistered images or interferograms), SNAP's StaMPS
+    export, GAMMA, ISCE2's topsStack and stripmapStack, and MiaplPy's slcStack.h5. For other
+    rasters, use Build stack.
+
+    The stack stays in radar geometry, so it does not overlay a map; Geocode later places the
+    results. Complex rasters draw blank in QGIS, so look at the mean amplitude. Keep the file that
+    ends in .geometry.tif beside the stack.
+
+    The log says what was found and what was assumed, and the advanced parameters override each
+    assumption. If buildings later point downward, import again with Mirror heights.
+    """
+
+    NAME, TITLE, GROUP = "importstack", "Import stack", "prepare"
+
+    def define(self) -> None:
+        label = "Processor's folder, or a main file in it"
+        self.add(
+            # QGIS's own filter, *.*, would refuse folders and SLC_tab.
+            QgsProcessingParameterFile("INPUT", label, fileFilter="All files (*)"),
+            "Such as a .dim file, an .rslc or .slc image or its header, SLC_tab or slcStack.h5. "
+            "To give a folder, type or drop its path.",
+        )
+        self.add_choice(
+            "FLATTEN",
+            "Heights count from",
+            "With DEM, heights are above the terrain model that the processor used, which suits "
+            "hilly ground: the search for heights can stay narrow.",
+            (ELLIPSOID, DEM),
+        )
+        self.add(
+            QgsProcessingParameterExtent("EXTENT", "Crop to", optional=True),
+            "An area on the map, in any CRS; or, without a CRS, on the amplitude layer of an "
+            "earlier import, where x is the column and y is minus the row.",
+        )
+        self.add(
+            QgsProcessingParameterString("EXCLUDE", "Dates to leave out", optional=True),
+            "Such as 2016-06-02, 2016-08-13. Their images are not read.",
+        )
+        self.add_choice(
+            "POLARISATION",
+            "Polarisation",
+            "For files that have several. Auto takes the first in this list that is there.",
+            (AUTO, *product.POLARISATIONS),
+        )
+        self._define_advanced()
+        self.add_mirror_and_outputs()
+
+    def _define_advanced(self) -> None:
+        needed = "Only for ISCE2's stripmapStack, whose files do not give it in a safe form."
+        self.add_number("WAVELENGTH", "Wavelength (m)", needed, minimum=0, advanced=True)
+        self.add_number(
+            "SLANT_RANGE",
+            "Slant range (m)",
+            f"From the sensor to the centre of the uncropped scene. {needed}",
+            minimum=0,
+            advanced=True,
+        )
+        self.add_choice(
+            "FLATTENED",
+            "The input is already flattened to",
+            "Which phase the processor has removed: none, the flat earth's, or the terrain's too.",
+            (AUTO, NONE, ELLIPSOID, DEM),
+            advanced=True,
+        )
+        self.add_choice(
+            "PATH_FACTOR",
+            "Path factor",
+            "Repeat pass (4π): each image has its own transmitter. Single pass (2π): the "
+            "reference's antenna transmits for all. Auto also knows SNAP's bistatic pairs.",
+            (AUTO, product.REPEAT_PASS, product.SINGLE_PASS),
+            advanced=True,
+        )
+        self.add_flag(
+            "CONJUGATE",
+            "Conjugate the input",
+            "For files whose phase runs opposite to their processor's convention.",
+            advanced=True,
+        )
+
+    def execute(self, job: Job) -> None:
+        settings = Settings(
+            job.choice("FLATTEN"),
+            job.choice("POLARISATION"),
+            _dates(job.text("EXCLUDE")),
+            job.optional_number("WAVELENGTH"),
+            job.optional_number("SLANT_RANGE"),
+            job.choice("FLATTENED"),
+            job.choice("PATH_FACTOR"),
+            job.flag("CONJUGATE"),
+            job.flag("MIRROR"),
+        )
+        stack, files = import_stack(job.value("File", "INPUT"), settings, job.monitor, _extent(job))
+        self.write(job, stack, files)
+
+
+def _dates(text: str) -> set[dt.date]:
+    dates: set[dt.date] = set()
+    for word in re.findall(r"[^\s,;]+", text):
+        meanings = set(readings(word).values())
+        if len(meanings) != 1:
+            cause = "is ambiguous" if meanings else "is not a date"
+            raise SartomoError(f"'{word}' in EXCLUDE {cause}. Write dates as 2016-06-14.")
+        dates |= meanings
+    return dates
+
+
+def _extent(job: Job) -> Extent | None:
+    if not job.is_set("EXTENT"):
+        return None
+    value, crs = job.parameters["EXTENT"], job.value("ExtentCrs", "EXTENT")
+    # QGIS lends the project's CRS to bare numbers, which here mean columns and rows.
+    is_bare = isinstance(value, str) and re.fullmatch(r"[-+\d\s.,eE]+(\[\s*\])?", value)
+    is_geographic = not is_bare and crs.isValid() and bool(crs.ellipsoidAcronym())
+    degrees = [QgsCoordinateReferenceSystem("EPSG:4326")] if is_geographic else []
+    box = job.value("Extent", "EXTENT", *degrees)
+    return Extent(box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum(), is_geographic)

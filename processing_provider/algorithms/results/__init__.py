@@ -1,0 +1,6 @@
+"""Using the results."""
+
+from .geocode import Geocode
+from .validate import Validate
+
+ALGORITHMS = (Geocode, Validate)

@@ -1,0 +1,4 @@
+"""The graphical models that ship with the plugin.
+
+May import: no other package of its layer.
+"""

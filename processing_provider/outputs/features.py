@@ -1,0 +1,80 @@
+"""Turning columns of numbers into QGIS features."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import Qgis, QgsFeature, QgsFeatureSink, QgsField, QgsFields, QgsGeometry, QgsPoint
+from qgis.PyQt import QtCore, sip
+
+from ...solvers.errors import SartomoError
+
+BATCH = 5000
+
+
+def is_null(value: Any) -> bool:
+    """None under Qt6, a null QVariant under Qt5."""
+    return value is None or (hasattr(value, "isNull") and value.isNull())
+
+
+def make_fields(columns: Mapping[str, type]) -> QgsFields:
+    """Fields for columns of int, float or str."""
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        kinds = QtCore.QMetaType.Type
+        types = {int: kinds.Int, float: kinds.Double, str: kinds.QString}
+    else:
+        kinds = QtCore.QVariant
+        types = {int: kinds.Int, float: kinds.Double, str: kinds.String}
+    fields = QgsFields()
+    for name, kind in columns.items():
+        fields.append(QgsField(name, types[kind]))
+    return fields
+
+
+class FeatureWriter:
+    """Adds features to a sink. Columns map each field's name to its values; NaN becomes null."""
+
+    def __init__(self, sink: Any, fields: QgsFields, label: str) -> None:
+        self.sink = sink
+        self.count = 0
+        self._names = fields.names()
+        self._label = label
+
+    def add_points(
+        self, x: np.ndarray, y: np.ndarray, z: np.ndarray | None, columns: Mapping[str, Any]
+    ) -> None:
+        coordinates = [axis.tolist() for axis in (x, y, z) if axis is not None]
+        self.add(columns, map(QgsGeometry, map(QgsPoint, *coordinates)))
+
+    def add(self, columns: Mapping[str, Any], geometries: Iterable[Any] | None = None) -> None:
+        shapes = None if geometries is None else iter(geometries)
+        for start in range(0, len(columns[self._names[0]]), BATCH):
+            cells = [_plain(columns[name][start : start + BATCH]) for name in self._names]
+            features = []
+            for attributes in zip(*cells):
+                feature = QgsFeature()
+                feature.setAttributes(list(attributes))
+                if shapes is not None:
+                    feature.setGeometry(next(shapes))
+                features.append(feature)
+            if not self.sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
+                raise SartomoError(
+                    f"Cannot write {self._label}: {self.sink.lastError()}. "
+                    "Check that the disk is not full."
+                )
+            self.count += len(features)
+
+    def close(self, failed: bool) -> None:
+        self.sink.flushBuffer()
+        sip.delete(self.sink)
+
+
+def _plain(values: np.ndarray | Sequence[Any]) -> Sequence[Any]:
+    """Python values: a sink silently refuses numpy's."""
+    if not isinstance(values, np.ndarray):
+        return values
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    return values.tolist()

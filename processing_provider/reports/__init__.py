@@ -1,0 +1,4 @@
+"""HTML reports.
+
+May import: outputs, base.
+"""

@@ -1,0 +1,142 @@
+"""Running an estimator on any number of looks, each with its own kz."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from ..errors import SartomoError
+from ..estimators import ESTIMATORS
+from ..estimators.base import Check, Estimator
+from ..fitting.batch import Batch, Fit
+from ..fitting.data_models import MULTI_MASTER, DataModel
+from ..fitting.search_grid import SearchGrid, motion_steps
+from ..fitting.subproblem import SOLVERS, polish
+from ..geometry.acquisitions import Acquisitions
+from ..numerics.phasors import phasors
+from .kz_groups import KzGroups
+from .settings import Settings
+
+MAX_GRID_BYTES = 300e6
+# The real numbers that a fit must leave over, so that the noise can be judged.
+SPARE_FREEDOM = 2
+
+
+class Found(NamedTuple):
+    """The fits of every order to some of the looks."""
+
+    looks: np.ndarray
+    batch: Batch
+    fits: list[Fit]
+    estimator: Estimator
+
+
+class Search:
+    """`settings` has its heights set. `kz_samples` (images, places) shows how kz varies."""
+
+    def __init__(
+        self,
+        model: DataModel,
+        acquisitions: Acquisitions,
+        settings: Settings,
+        kz_samples: np.ndarray | None = None,
+    ) -> None:
+        low, high, step = cast(
+            Any, (settings.height_min, settings.height_max, settings.height_step)
+        )
+        self.model, self.acquisitions, self.settings = model, acquisitions, settings
+        self.centre = (low + high) / 2
+        self.axes = settings.motion.axes(acquisitions)
+        self._motion_rates = [_centred(model.rows(axis.rates)) for axis in self.axes]
+        # Motion that never differs within a pair, as in bistatic ones, shows only in cross terms.
+        self.unseen = [
+            axis.name
+            for axis in self.axes
+            if model.graph and np.abs(model.graph.differences(axis.rates)).max() < 1e-9
+        ]
+        self._kz = model.rows(acquisitions.kz)
+        self.limits = [high - self.centre, *(axis.high for axis in self.axes)]
+        self.steps = [step, *motion_steps(self._motion_rates, self.limits[1:])]
+        self.orders = sum(
+            model.freedom - self.unknowns(order) >= SPARE_FREEDOM
+            for order in range(1, settings.max_scatterers + 1)
+        )
+        samples = None if kz_samples is None else _centred(model.rows(kz_samples))
+        self._groups = KzGroups(_centred(self._kz), samples, self.limits[0])
+        typical = self._build((0,) * len(self._kz))
+        if typical.memory > MAX_GRID_BYTES:
+            raise SartomoError(
+                f"The search grid of {' × '.join(map(str, typical.grid.shape))} points is too "
+                f"large for memory: it needs {typical.memory / 1e6:,.0f} MB, and the limit is "
+                f"{MAX_GRID_BYTES / 1e6:.0f} MB. Use a larger height step (heights are refined off "
+                "the grid anyway), narrower height or motion ranges, or fewer pairs."
+            )
+        self.effort, self.batch_size = typical.effort, typical.batch_size
+        self._estimator = lru_cache(min(int(MAX_GRID_BYTES / typical.memory), 200))(self._build)
+        self._lock = threading.Lock()
+        # Once it has freed a block this large, glibc keeps the batches' arrays for reuse. Handing
+        # them back to the system each time took a fifth of the run.
+        np.empty(32_000_000, dtype=np.uint8)
+
+    def unknowns(self, order: int) -> int:
+        return order * (len(self.limits) + 2) - self.model.has_gauge
+
+    def _build(self, group: tuple[int, ...]) -> Estimator:
+        rates = [self._groups.kz(group), *self._motion_rates]
+        solver = self.settings.subproblem
+        uses_solver = solver in SOLVERS and self.model.name == MULTI_MASTER
+        grid = SearchGrid(self.model, rates, self.limits, self.steps)
+        return ESTIMATORS[self.settings.method](
+            grid, max(self.orders, 1), partial(polish, solver) if uses_solver else None
+        )
+
+    def __call__(
+        self, observed: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
+    ) -> Iterator[Found]:
+        """Fit observations (observations, looks) of unit power; `kz` is (images, looks)."""
+        rows = self._kz[:, None] if kz is None else self.model.rows(kz)
+        if self.centre:
+            observed = observed * self.model.predict(phasors(-self.centre * rows))
+        rows = _centred(rows)
+        present = observed != 0
+        everything = Batch(
+            self.model,
+            observed,
+            tuple(r.reshape(len(r), -1).astype(np.float32) for r in [rows, *self._motion_rates]),
+            np.array(self.limits, dtype=np.float32),
+            None if present.all() else present,
+        )
+        for group, members in self._groups(rows, observed.shape[1]):
+            with self._lock:
+                estimator = self._estimator(group)
+            for looks in np.array_split(members, -(-len(members) // self.batch_size)):
+                check()
+                batch = everything.take(looks)
+                yield Found(looks, batch, estimator.fits(batch, check), estimator)
+
+    def misfits(self, found: Found) -> np.ndarray:
+        """The share of each look's power that each order leaves, (orders, looks); inf if none."""
+        samples = found.batch.samples
+        misfits = np.stack([fit.cost for fit in found.fits]) / samples
+        freedom = self.model.freedom * samples / self.model.observations
+        unknowns = np.array([self.unknowns(order + 1) for order in range(self.orders)])
+        misfits[freedom - unknowns[:, None] < SPARE_FREEDOM] = np.inf
+        return misfits
+
+    def beam(self, found: Found) -> tuple[np.ndarray, np.ndarray]:
+        """A smooth curve of heights and |γ| for the first look, at each height's best motion."""
+        batch, model = found.batch, self.model
+        rates = [rate[:, 0] for rate in batch.rates]
+        step = self.steps[0] / (1 if self.axes else 4)
+        grid = SearchGrid(model, rates, self.limits, [step, *self.steps[1:]])
+        strength = grid.beam(batch.observed[:, :1]).reshape(grid.shape[0], -1).max(axis=1)
+        return grid.axes[0], np.sqrt(np.maximum(strength, 0))
+
+
+def _centred(rates: np.ndarray) -> np.ndarray:
+    """A phase common to all rows belongs to γ, and would only couple it with the parameter."""
+    return rates - rates.mean(axis=0)

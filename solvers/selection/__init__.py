@@ -1,0 +1,4 @@
+"""Telling looks that hold a scatterer from those that do not.
+
+May import: numerics.
+"""

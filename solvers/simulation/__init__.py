@@ -1,0 +1,4 @@
+"""Made-up scenes and looks, with their truth.
+
+May import: numerics, geometry.
+"""

@@ -1,0 +1,4 @@
+"""Power against height, from many looks at once.
+
+May import: numerics, geometry.
+"""

@@ -1,0 +1,4 @@
+"""One module for each step of the job. Algorithms, the dock and the Python API call these.
+
+May import: storage, tables, geocoding, calibration, tiling.
+"""

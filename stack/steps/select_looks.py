@@ -1,0 +1,142 @@
+"""Selecting the looks that are worth inverting, tile by tile."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ...solvers.selection.lobes import (
+    REACH,
+    Peaks,
+    brightest_peaks,
+    lobe_decay,
+    local_maxima,
+    side_lobes,
+)
+from ..calibration.brightness import SAMPLE_SIZE, Brightness
+from ..monitor import Monitor
+from ..storage.grid import Window
+from ..storage.rasters import BLOCK, streaming_windows
+
+LOOK_COLUMNS: dict[str, type] = {"row": int, "col": int, "amplitude": float, "dispersion": float}
+BACKGROUND_PERCENTILE = 20
+# Below this mean kinship of peaks and their neighbours, pixels hold separate scatterers.
+SHARED_RESPONSE = 0.15
+# Peaks this many times the background show the shape of the point response.
+CLEAR_PEAK = 4
+STEADY = 0.3
+# The mean amplitude of noise, over the deviation that it gives a scatterer's amplitude.
+NOISE_PER_DEVIATION = np.sqrt(np.pi / 2)
+CLUTTER_CELL = 32
+TILE_VALUES = 9_000_000
+
+
+@dataclass(frozen=True)
+class Criteria:
+    # In units of the background.
+    min_amplitude: float
+    max_dispersion: float | None = None
+    # Which of the pixels at (rows, cols) may be selected.
+    mask: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    # None: if the images have point responses that span pixels.
+    remove_ghosts: bool | None = None
+
+
+def default_amplitude(images: int) -> float:
+    """Summed over the images, a look should stand 20 dB above the background."""
+    return round(float(np.clip(10 / np.sqrt(images), 2, 4)), 1)
+
+
+class Selection:
+    """Surveys the stack when made. `counts` says how many looks have passed each test so far."""
+
+    def __init__(self, brightness: Brightness, criteria: Criteria, monitor: Monitor) -> None:
+        self._brightness, self._criteria = brightness, criteria
+        self.counts: Counter[str] = Counter()
+        stack = brightness.stack
+        stride = stack.grid.window.size // SAMPLE_SIZE | 1
+        samples, found = [], []
+        for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
+            values = stack.read(window)
+            mean, dispersion, _ = brightness.statistics(values)
+            samples.append([each[mean > 0][::stride].copy() for each in (mean, dispersion)])
+            found.append(brightest_peaks(mean, brightness.equalised(values)))
+        mean, dispersion = np.concatenate(samples, axis=1)
+        self.background = float(np.percentile(mean, BACKGROUND_PERCENTILE))
+        peaks = Peaks(*map(np.concatenate, zip(*found)))
+        least = min(CLEAR_PEAK * self.background, 0.7 * peaks.amplitude.max(initial=0))
+        clear = peaks.amplitude > least
+        self._decay = lobe_decay(np.median(peaks.shoulder[clear] if clear.any() else [[0, 0]], 0))
+        self.removes_ghosts = criteria.remove_ghosts
+        if self.removes_ghosts is None:
+            kinship = np.abs(peaks.kinship[clear].sum(axis=0)).max()
+            self.removes_ghosts = bool(kinship > SHARED_RESPONSE * np.count_nonzero(clear))
+        darkest = float(np.median(dispersion[mean <= self.background]))
+        if darkest < STEADY and not self.removes_ghosts:
+            # Even the darkest pixels hold scatterers, so the background is their noise.
+            self.background *= max(NOISE_PER_DEVIATION * darkest, 1e-6)
+
+    def looks(self, monitor: Monitor) -> Iterator[dict[str, np.ndarray]]:
+        """The values of `LOOK_COLUMNS`, a tile at a time."""
+        stack = self._brightness.stack
+        side = BLOCK * max(1, int(np.sqrt(TILE_VALUES / stack.bands) - 2 * REACH) // BLOCK)
+        for tile in monitor.track(stack.grid.window.tiles(side, side)):
+            yield self._select(tile, monitor)
+
+    def _select(self, tile: Window, monitor: Monitor) -> dict[str, np.ndarray]:
+        criteria = self._criteria
+        margin = REACH if self.removes_ghosts else 0
+        window = tile.grown(margin).overlap(self._brightness.stack.grid.window)
+        values = self._brightness.stack.read(window)
+        mean, dispersion, _ = self._brightness.statistics(values)
+        # Where every pixel may hold its own scatterer, a cell can have no background at all.
+        amplitude = mean / np.maximum(self.background, _clutter(mean) if self.removes_ghosts else 0)
+        monitor.check()
+
+        down, across = np.nonzero((amplitude >= criteria.min_amplitude) & (amplitude > 0))
+        inside = tile.contains(window.row + down, window.col + across)
+        passed: dict[str, np.ndarray] = {"bright enough": np.ones(len(down), dtype=bool)}
+        if self.removes_ghosts:
+            peak = local_maxima(mean)[down, across]
+            passed["peaks"] = peak.copy()
+            pixels = down[peak], across[peak]
+            looks = self._brightness.equalised(values[:, pixels[0], pixels[1], None])[..., 0].T
+            levels = mean[pixels] / self.background
+            peak[peak] = ~side_lobes(np.column_stack(pixels), levels, looks, self._decay)
+            passed["not side lobes"] = peak
+        if criteria.max_dispersion is not None:
+            passed["steady enough"] = dispersion[down, across] <= criteria.max_dispersion
+        for test, passes in passed.items():
+            inside &= passes
+            self.counts[test] += np.count_nonzero(inside)
+        down, across = down[inside], across[inside]
+        if criteria.mask:
+            allowed = criteria.mask(window.row + down, window.col + across)
+            down, across = down[allowed], across[allowed]
+            self.counts["within the mask"] += len(down)
+        dispersion = dispersion[down, across]
+        return {
+            "row": window.row + down,
+            "col": window.col + across,
+            "amplitude": amplitude[down, across],
+            "dispersion": np.where(np.isfinite(dispersion), dispersion, np.nan),
+        }
+
+
+def _clutter(mean: np.ndarray) -> np.ndarray:
+    """The background of each pixel's own cell, which is higher in a forest than in a field.
+
+    `mean` starts on a cell's corner.
+    """
+    side = CLUTTER_CELL
+    padded = np.pad(mean, [(0, -length % side) for length in mean.shape])
+    cells = padded.reshape(-1, side, padded.shape[1] // side, side).swapaxes(1, 2)
+    cells = np.sort(cells.reshape(*cells.shape[:2], -1))
+    filled = np.count_nonzero(cells, axis=2, keepdims=True)
+    rank = side**2 - 1 - filled * (100 - BACKGROUND_PERCENTILE) // 100
+    level = np.take_along_axis(cells, rank, axis=2)[..., 0]
+    return level.repeat(side, axis=0).repeat(side, axis=1)[: len(mean), : mean.shape[1]]

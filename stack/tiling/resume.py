@@ -1,0 +1,69 @@
+"""Finished tiles, kept on disk until their run is whole, so that a stopped run can go on."""
+
+from __future__ import annotations
+
+import contextlib
+import shutil
+import time
+import uuid
+import zipfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from ...solvers.numerics.cache import cache_folder
+from ..steps.invert_looks import TileResult
+
+KEEP_DAYS = 14
+
+
+class TileStore:
+    """`key` stands for everything that the results depend on. A failing store only costs time."""
+
+    def __init__(self, key: str) -> None:
+        self.folder = cache_folder() / "runs" / key
+        with contextlib.suppress(OSError):
+            for run in self.folder.parent.iterdir():
+                if run != self.folder and time.time() - run.stat().st_mtime > KEEP_DAYS * 86400:
+                    shutil.rmtree(run, ignore_errors=True)
+
+    def _path(self, number: int) -> Path:
+        return self.folder / f"{number}.npz"
+
+    def has(self, number: int) -> bool:
+        try:
+            return self._path(number).is_file()
+        except OSError:
+            return False
+
+    def save(self, number: int, result: TileResult) -> None:
+        arrays = {
+            f"{part}.{name}": values
+            for part, table in result._asdict().items()
+            for name, values in (table or {}).items()
+        }
+        draft = self.folder / f"{uuid.uuid4().hex}.draft.npz"
+        with contextlib.suppress(OSError):
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                np.savez(draft, **arrays)
+                draft.replace(self._path(number))
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def load(self, number: int) -> TileResult | None:
+        """None if the file is gone or damaged."""
+        parts: dict[str, dict[str, np.ndarray]] = {part: {} for part in TileResult._fields}
+        try:
+            with self._path(number).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                for key in arrays:
+                    part, name = key.split(".")
+                    parts[part][name] = arrays[key]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+        counts = Counter({name: int(count) for name, count in parts["counts"].items()})
+        return TileResult(parts["scatterers"], parts["candidates"] or None, counts)
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)

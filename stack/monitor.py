@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ..solvers.errors import Cancelled
 
 Item = TypeVar("Item")
+GOOD, DOUBTFUL, UNUSABLE = VERDICTS = ("Good", "Doubtful", "Unusable")
+
+
+class Finding(NamedTuple):
+    """One plain sentence: what was seen, what was done about it and what the user can do."""
+
+    text: str
+    verdict: str
 
 
 class Monitor:
@@ -16,6 +24,7 @@ class Monitor:
     def __init__(self) -> None:
         self.infos: list[str] = []
         self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self._span = (0.0, 1.0)
 
     def info(self, text: str) -> None:
@@ -23,6 +32,15 @@ class Monitor:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def find(self, text: str, verdict: str = DOUBTFUL) -> None:
+        """Warn of something that bears on whether the result can be trusted."""
+        self.findings.append(Finding(text, verdict))
+        self.warn(text)
+
+    @property
+    def verdict(self) -> str:
+        return max((each.verdict for each in self.findings), key=VERDICTS.index, default=GOOD)
 
     def is_cancelled(self) -> bool:
         return False

@@ -19,6 +19,9 @@ MOTIONS = {
     "Thermal": ("thermal",),
     "Linear and thermal": ("velocity", "thermal"),
 }
+# Not a model, but the wish to have one chosen from the data.
+AUTO_MOTION = "Auto"
+MOTION_CHOICES = (*MOTIONS, AUTO_MOTION)
 
 
 class Axis(NamedTuple):

@@ -29,6 +29,8 @@ class Header:
     reference_height: float = 0.0
     # What made the stack and what it assumed, for people to read.
     origin: dict[str, Any] = field(default_factory=dict)
+    # False for a stack of phases alone, whose magnitudes are all 1.
+    has_amplitudes: bool = True
 
     @property
     def band_names(self) -> list[str]:
@@ -51,6 +53,7 @@ class Header:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Header:
+        record = {**_SINCE_VERSION_2, **record}
         images = Acquisitions(
             record["kz"],
             [dt.date.fromisoformat(text) for text in record["dates"]],
@@ -72,4 +75,6 @@ _PLAIN: dict[str, tuple[type, ...]] = {
     "calibration": (dict, type(None)),
     "reference_height": (int, float),
     "origin": (dict,),
+    "has_amplitudes": (bool,),
 }
+_SINCE_VERSION_2 = {"has_amplitudes": True}

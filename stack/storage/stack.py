@@ -19,7 +19,7 @@ from .grid import Grid, Window
 from .header import Header
 from .rasters import grid_of, open_raster, read_bands
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = "SARTOMO"
 GEOMETRY_ENDING = ".geometry.tif"
 REBUILD = "Make one with 'Import stack' or 'Build stack'."

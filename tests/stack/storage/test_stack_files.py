@@ -113,7 +113,7 @@ def test_the_geometry_file_is_missed_only_when_it_is_needed(by_hand, tmp_path):
     ("text", "values", "cause"),
     [
         (None, VALUES, "not a stack"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), VALUES, "Update the plugin"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), VALUES, "Update the plugin"),
         (VERSION_1[:200], VALUES, "damaged"),
         ("[" * 50_000, VALUES, "damaged"),
         (VERSION_1, VALUES[:2], "3 complex bands"),

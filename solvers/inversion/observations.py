@@ -130,11 +130,14 @@ class Observer:
         return images
 
 
+def is_formable(graph: Graph, bands: Graph) -> bool:
+    """Whether the graph's pairs can be had from a stack of these interferograms."""
+    stored = set(map(frozenset, bands.pairs))
+    return bands.hub is not None or set(map(frozenset, graph.pairs)) <= stored
+
+
 def check_formable(graph: Graph, bands: Graph) -> None:
-    """Refuse a graph whose pairs cannot be had from a stack of these interferograms."""
-    if bands.hub is None and not set(map(frozenset, graph.pairs)) <= set(
-        map(frozenset, bands.pairs)
-    ):
+    if not is_formable(graph, bands):
         raise SartomoError(
             "The graph asks for pairs that this stack of interferograms lacks. Other pairs can be "
             "formed only from interferograms that share one reference. Leave the graph empty to "

@@ -9,7 +9,7 @@ from ....solvers.geometry import strategies
 from ....solvers.geometry.acquisitions import Acquisitions
 from ....solvers.geometry.graph import Graph
 from ....solvers.geometry.resolution import describe
-from ....solvers.inversion.observations import check_formable
+from ....solvers.inversion.observations import check_formable, is_formable
 from ....stack.storage.header import Header
 from ....stack.tables.pairs import read_graph, read_image
 from ...base.algorithm import TABLE, Algorithm
@@ -27,12 +27,18 @@ STRATEGIES = {
     "From table": ("TABLE",),
     "Best precision": ("MAX_DAYS",),
 }
+# This algorithm's and the models'. They must work on every stack.
+DEFAULTS = ("Sequential pairs", "Single master")
 COLUMNS = {"reference": str, "secondary": str, "dkz": float, "days": int}
 
 
 class BuildGraph(Algorithm):
     """Chooses which images are paired into interferograms. Pairs that are close in time see
     little atmosphere, motion or change.
+
+    On a calibrated stack of buildings that stay the same, Single master (or no graph at all) finds
+    the most. The default, Sequential pairs, finds more where the scene changes or moves unevenly,
+    and for bistatic pairs.
 
     Sequential pairs joins the first image with the second, the third with the fourth, and so on;
     two images of one date (bistatic) stay together. Best precision also uses each image once, but
@@ -50,13 +56,19 @@ class BuildGraph(Algorithm):
 
     def define(self) -> None:
         self.add_stack()
-        self.add_choice("STRATEGY", "Strategy", "How to pair the images.", STRATEGIES)
+        self.add_choice(
+            "STRATEGY",
+            "How to pair the images",
+            "The help describes each, and says which finds more.",
+            STRATEGIES,
+        )
         self.add_number(
             "MAX_DAYS",
             "Most days within a pair",
             "For Small baseline, which pairs each image with the next three if this is empty, and "
             "for Best precision, which then allows as many days as the longest sequential pair.",
             minimum=0,
+            advanced=True,
         )
         self.add_number(
             "MAX_DKZ",
@@ -68,12 +80,14 @@ class BuildGraph(Algorithm):
         self.add(
             QgsProcessingParameterString("REFERENCE", "Reference image", optional=True),
             "For Single master: an image's name or date. If empty, the most central image.",
+            advanced=True,
         )
         self.add_source(
             "TABLE",
             "Table of pairs",
             "For From table: the columns reference and secondary, with names or dates.",
             optional=True,
+            advanced=True,
         )
         self.add_vector_output("OUTPUT", "Graph", TABLE)
         self.add_report_output()
@@ -83,6 +97,12 @@ class BuildGraph(Algorithm):
         header, images = stack.header, stack.header.acquisitions
         graph = _graph(job, header)
         if header.pairs:
+            if job.choice("STRATEGY") in DEFAULTS and not is_formable(graph, header.pairs):
+                graph = header.pairs
+                monitor.warn(
+                    "This stack's interferograms share no image, so no other pairs can be formed "
+                    "from them. The graph holds the stack's own pairs."
+                )
             check_formable(graph, header.pairs)
         dkz = graph.differences(images.kz)
         if abs(dkz).max() < 1e-9:
@@ -90,6 +110,8 @@ class BuildGraph(Algorithm):
         summary = _summary(images, graph)
         monitor.info(summary)
         monitor.info(describe(images, graph))
+        if advice := _advice(header, graph):
+            monitor.info(advice)
         crs = QgsCoordinateReferenceSystem()
         job.outputs.required_features("OUTPUT", COLUMNS, NO_GEOMETRY, crs).add(
             {
@@ -123,6 +145,23 @@ def _graph(job: Job, header: Header) -> Graph:
     if strategy == "Best precision":
         return strategies.best_precision(images, max_days)
     return strategies.STRATEGIES[strategy](images)
+
+
+def _advice(header: Header, graph: Graph) -> str:
+    """When another graph would find more, as docs/accuracy.md measures it."""
+    if header.pairs and header.pairs.hub is None:
+        return ""
+    if header.calibration and not graph.is_single_master:
+        return (
+            "This stack is calibrated, so 'Single master', or no graph at all, would find more "
+            "scatterers and more layover, unless the scene changes between the dates."
+        )
+    if not header.calibration and graph.is_single_master:
+        return (
+            "A single master needs a calibrated stack. For bistatic pairs, or a scene that "
+            "changes, 'Sequential pairs' would find more."
+        )
+    return ""
 
 
 def _summary(images: Acquisitions, graph: Graph) -> str:

@@ -7,6 +7,7 @@ from helpers import read_columns, save_stack
 from qgis.core import QgsProcessingException
 
 from sartomo.solvers.geometry import strategies
+from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.inversion.prediction import detection_rate, geometry
 
 NAMES = SHORT.names
@@ -58,6 +59,23 @@ def test_a_chosen_reference_and_a_limit_on_days(build):
 def test_bad_graphs_are_refused(build, change, message):
     with pytest.raises(QgsProcessingException, match=message):
         build(**change)
+
+
+@pytest.mark.parametrize("strategy", ["Sequential pairs", "Single master"])
+def test_the_defaults_take_the_own_pairs_of_small_baseline_interferograms(run, tmp_path, strategy):
+    pairs = Graph(tuple((n, n + step) for n in range(11) for step in (2, 3)))
+    stack = save_stack(tmp_path / "s.tif", np.ones((22, 2, 2), complex), SHORT, pairs=pairs)
+    result = run("buildgraph", STACK=stack, STRATEGY=strategy, OUTPUT="TEMPORARY_OUTPUT")
+    assert sorted(read_columns(result["OUTPUT"])["days"]) == [48] * 11 + [72] * 11
+    assert "own pairs" in result["log"]
+
+
+def test_the_log_says_when_another_graph_would_find_more(run, build, tmp_path):
+    assert "would find more" not in build()["log"]
+    assert "'Sequential pairs' would find more" in build(STRATEGY="Single master")["log"]
+    values, record = np.ones((14, 2, 2), complex), {"method": "Atmosphere"}
+    stack = save_stack(tmp_path / "c.tif", values, SHORT, calibration=record)
+    assert "'Single master', or" in run("buildgraph", STACK=stack, OUTPUT="TEMPORARY_OUTPUT")["log"]
 
 
 def test_the_report_predicts_precision_and_doubles(build, tmp_path):

@@ -1,13 +1,10 @@
-"""An inversion's settings as Processing parameters, and as the record in a result layer."""
+"""An inversion's settings as Processing parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
-from ...solvers.errors import SartomoError
 from ...solvers.geometry.graph import Graph
-from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.settings import (
     CRITERIA,
     FALSE_ALARM_LIMITS,
@@ -15,6 +12,7 @@ from ...solvers.inversion.settings import (
     from_parameters,
     to_parameters,
 )
+from ...stack.inversion.record import from_record, make_record  # noqa: F401
 from ...stack.storage.stack import Stack
 from ...stack.tables.pairs import read_graph
 from .algorithm import Algorithm
@@ -39,29 +37,6 @@ def optional_graph(job: Job, stack: Stack) -> Graph | None:
     if not job.is_set("GRAPH"):
         return None
     return read_graph(job.table("GRAPH"), stack.header.acquisitions)
-
-
-def make_record(kind: str, stack: Stack, inversion: Inversion) -> dict[str, Any]:
-    """What a layer needs to say for its looks to be inverted again."""
-    names, graph = stack.header.acquisitions.names, inversion.observer.graph
-    return {
-        "kind": kind,
-        "stack": stack.path,
-        "stack_id": stack.id,
-        "graph": graph and [[names[first], names[second]] for first, second in graph.pairs],
-        "settings": to_parameters(inversion.settings),
-    }
-
-
-def from_record(record: Mapping[str, Any], stack: Stack) -> tuple[Graph | None, Settings]:
-    """The graph and the settings that made a layer."""
-    try:
-        pairs, settings = record["graph"], from_parameters(record["settings"])
-        return pairs and Graph.named(pairs, stack.header.acquisitions.names), settings
-    except (LookupError, TypeError, ValueError) as error:
-        raise SartomoError(
-            f"The settings in the layer's metadata cannot be used ({error}). Invert again."
-        ) from None
 
 
 def add_criterion(algorithm: Algorithm) -> None:

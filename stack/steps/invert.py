@@ -1,4 +1,4 @@
-"""Inverting a whole scene, tile by tile, and telling the user how it went."""
+"""Inverting a whole scene, tile by tile."""
 
 from __future__ import annotations
 
@@ -6,26 +6,29 @@ import contextlib
 import os
 import time
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Callable
+from functools import lru_cache, partial
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ... import __version__
 from ...solvers.errors import SartomoError
+from ...solvers.geometry.graph import Graph
 from ...solvers.inversion.inverter import Inversion
-from ...solvers.inversion.settings import FALSE_ALARM_RATE
+from ...solvers.inversion.model_order import Criterion
+from ...solvers.inversion.settings import FALSE_ALARM_RATE, Settings
 from ...solvers.numerics.blas import one_blas_thread
 from ...solvers.numerics.cache import digest
+from ..inversion.summary import report_plan, report_result
+from ..inversion.tiles import Tile, TileResult, invert_tile, plan_tiles
 from ..monitor import Monitor
 from ..storage.grid import Window
-from ..storage.stack import Stack
+from ..storage.stack import Stack, open_stack
 from ..tiling.cluster import connect, on_cluster
 from ..tiling.resume import TileStore
 from ..tiling.threads import on_threads
-from .invert_looks import Tile, TileResult, invert_tile, plan_tiles
+from .invert_looks import inversion_for
 
 # A tile's most microseconds, by `Search.effort`, and its most complex values.
 TILE_EFFORT = 1.5e6
@@ -54,6 +57,7 @@ def invert_scene(
     monitor: Monitor,
 ) -> Counter[str]:
     """Hand each tile's result to `write`, always in the same order, and give the summed counts."""
+    report_plan(inversion, monitor)
     tiles = plan_tiles(scene.window, scene.tile_side or _side(stack, inversion, scene), scene.looks)
     if not tiles:
         raise SartomoError(f"None of the looks lies within {stack.path} and the extent.")
@@ -67,7 +71,9 @@ def invert_scene(
         missing = [tile for number, tile in enumerate(tiles) if number not in stored]
         work = partial(invert_tile, stack, inversion, scene.candidates)
         if client:
-            results = on_cluster(client, stack, inversion, scene.candidates, missing, monitor)
+            made_by = inversion.observer.graph, inversion.settings, inversion.criterion()
+            order = Order(__version__, stack.path, stack.id, *made_by, scene.candidates)
+            results = on_cluster(client, partial(work_on, order), missing, monitor)
         else:
             results = on_threads(work, missing, scene.threads, monitor)
         resources.callback(results.close)
@@ -76,10 +82,11 @@ def invert_scene(
         done, total = 0, sum(tile.size for tile in tiles)
         for number, tile in enumerate(tiles):
             if number in stored:
-                result = store.load(number) or work(tile, monitor.check)
+                tables = store.load(number)
+                result = TileResult.restored(tables) if tables else work(tile, monitor.check)
             else:
                 result = next(results)
-                store.save(number, result)
+                store.save(number, result._asdict())
             write(result)
             clock.tick(0 if number in stored else tile.size)
             counts.update(result.counts)
@@ -88,7 +95,37 @@ def invert_scene(
     store.clear()
     if counts["skipped"] == total:
         raise SartomoError(f"{stack.path} has no data in the chosen looks. Choose others.")
+    report_result(stack, inversion, counts, monitor)
     return counts
+
+
+class Order(NamedTuple):
+    """All that a worker needs to repeat our inversion."""
+
+    version: str
+    path: str
+    stack_id: str
+    graph: Graph | None
+    settings: Settings
+    criterion: Criterion
+    candidates: bool
+
+
+@lru_cache(maxsize=2)
+def _prepared(order: Order) -> Callable[[Tile], TileResult]:
+    if order.version != __version__:
+        raise SartomoError(f"it has sartomo {__version__}, and this is {order.version}.")
+    stack = open_stack(order.path)
+    if stack.id != order.stack_id:
+        raise SartomoError(f"it sees another stack at {order.path}.")
+    inversion = inversion_for(stack, order.graph, order.settings)
+    inversion.adopt(order.criterion)
+    return partial(invert_tile, stack, inversion, order.candidates)
+
+
+def work_on(order: Order, tile: Tile) -> TileResult:
+    with one_blas_thread():
+        return _prepared(order)(tile)
 
 
 def prepare_criterion(inversion: Inversion, monitor: Monitor) -> None:
@@ -140,33 +177,3 @@ def _duration(seconds: float) -> str:
     if seconds > 7200:
         return f"{seconds / 3600:.1f} h"
     return f"{seconds / 60:.0f} min" if seconds > 120 else f"{max(seconds, 1):.0f} s"
-
-
-def report_orders(counts: Mapping[str, int], orders: int, monitor: Monitor) -> None:
-    parts = ", ".join(f"{order}: {counts[str(order)]:,}" for order in range(orders + 1))
-    monitor.info(f"Looks by number of scatterers: {parts}.")
-
-
-def report(stack: Stack, inversion: Inversion, counts: Counter[str], monitor: Monitor) -> None:
-    """Log the counts, and warn of what they point to."""
-    report_orders(counts, inversion.search.orders, monitor)
-    if counts["skipped"]:
-        monitor.info(f"Skipped {counts['skipped']:,} looks with no data in over half the images.")
-    monitor.info(f"Looks that did not converge: {counts['unconverged']:,}.")
-    scatterers = sum(order * counts[str(order)] for order in (1, 2, 3))
-    if counts["at_edge"] > 0.02 * scatterers:
-        monitor.warn(
-            f"{counts['at_edge']:,} scatterers lie at the very end of the height range, and are "
-            "probably beyond it. Widen the range."
-        )
-    if counts["steady"] >= 10 and counts["steady_unfit"] > counts["steady"] / 2:
-        monitor.warn(
-            f"The stack looks uncalibrated: of {counts['steady']:,} looks with a steady amplitude, "
-            f"{counts['steady_unfit']:,} fit no height. Run 'Calibrate phases' (sartomo:calibrate) "
-            "with the Atmosphere method first. If you did, try a motion model or a wider range."
-        )
-    elif stack.header.calibration is None:
-        monitor.info(
-            "No reference point is recorded for this stack. Unless its phases were calibrated "
-            "elsewhere, heights have an unknown offset: run 'Calibrate phases' first."
-        )

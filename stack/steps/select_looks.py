@@ -9,6 +9,7 @@ from typing import Callable
 
 import numpy as np
 
+from ...solvers.errors import SartomoError
 from ...solvers.selection.lobes import (
     REACH,
     Peaks,
@@ -21,6 +22,7 @@ from ..calibration.brightness import SAMPLE_SIZE, Brightness
 from ..monitor import Monitor
 from ..storage.grid import Window
 from ..storage.rasters import BLOCK, streaming_windows
+from ..storage.stack import Stack
 
 LOOK_COLUMNS: dict[str, type] = {"row": int, "col": int, "amplitude": float, "dispersion": float}
 BACKGROUND_PERCENTILE = 20
@@ -37,8 +39,8 @@ TILE_VALUES = 9_000_000
 
 @dataclass(frozen=True)
 class Criteria:
-    # In units of the background.
-    min_amplitude: float
+    # In units of the background; None for `default_amplitude`.
+    min_amplitude: float | None = None
     max_dispersion: float | None = None
     # Which of the pixels at (rows, cols) may be selected.
     mask: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
@@ -51,6 +53,34 @@ def default_amplitude(images: int) -> float:
     return round(float(np.clip(10 / np.sqrt(images), 2, 4)), 1)
 
 
+def select_looks(
+    stack: Stack, criteria: Criteria, monitor: Monitor
+) -> Iterator[dict[str, np.ndarray]]:
+    """The values of `LOOK_COLUMNS`, a tile at a time. To select nothing is an error."""
+    monitor.stage(0, 0.15)
+    brightness = Brightness.measure(stack, monitor)
+    monitor.stage(0.15, 0.35)
+    selection = Selection(brightness, criteria, monitor)
+    if criteria.remove_ghosts is None and not selection.removes_ghosts:
+        monitor.info("Neighbouring pixels are unrelated, so there are no lobes to remove.")
+    monitor.stage(0.35, 1)
+    selected = 0
+    for columns in selection.looks(monitor):
+        selected += len(columns["row"])
+        yield columns
+    tally = ", ".join(f"{count:,} are {test}" for test, count in selection.counts.items())
+    summary = (
+        f"Of {stack.grid.window.size:,} pixels, {tally}. "
+        f"The least amplitude was {selection.least_amplitude:g}."
+    )
+    if not selected:
+        raise SartomoError(
+            f"No look of {stack.path} was selected. {summary} Lower MIN_AMPLITUDE, or relax "
+            "the test that leaves none."
+        )
+    monitor.info(summary)
+
+
 class Selection:
     """Surveys the stack when made. `counts` says how many looks have passed each test so far."""
 
@@ -58,6 +88,9 @@ class Selection:
         self._brightness, self._criteria = brightness, criteria
         self.counts: Counter[str] = Counter()
         stack = brightness.stack
+        least = criteria.min_amplitude
+        images = len(stack.header.acquisitions)
+        self.least_amplitude = default_amplitude(images) if least is None else least
         stride = stack.grid.window.size // SAMPLE_SIZE | 1
         samples, found = [], []
         for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
@@ -97,7 +130,7 @@ class Selection:
         amplitude = mean / np.maximum(self.background, _clutter(mean) if self.removes_ghosts else 0)
         monitor.check()
 
-        down, across = np.nonzero((amplitude >= criteria.min_amplitude) & (amplitude > 0))
+        down, across = np.nonzero((amplitude >= self.least_amplitude) & (amplitude > 0))
         inside = tile.contains(window.row + down, window.col + across)
         passed: dict[str, np.ndarray] = {"bright enough": np.ones(len(down), dtype=bool)}
         if self.removes_ghosts:

@@ -5,20 +5,13 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Generator, Iterable
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable
 
-from ... import __version__
 from ...solvers.errors import Cancelled, SartomoError
-from ...solvers.geometry.graph import Graph
-from ...solvers.inversion.inverter import Inversion
-from ...solvers.inversion.model_order import Criterion
-from ...solvers.inversion.settings import Settings
-from ...solvers.numerics.blas import one_blas_thread
 from ..monitor import Monitor
-from ..steps.invert_looks import Tile, TileResult, inversion_for, invert_tile
-from ..storage.stack import Stack, open_stack
+from .threads import Item, Result
 
 CONNECT_SECONDS = 10
 TILES_IN_FLIGHT = 8
@@ -26,35 +19,6 @@ SET_UP = (
     "The scheduler and every worker need this version of sartomo (pip install), GDAL, and the "
     "stack under the same path."
 )
-
-
-class Order(NamedTuple):
-    """All that a worker needs to repeat our inversion."""
-
-    version: str
-    path: str
-    stack_id: str
-    graph: Graph | None
-    settings: Settings
-    criterion: Criterion
-    candidates: bool
-
-
-@lru_cache(maxsize=2)
-def _prepared(order: Order) -> Callable[[Tile], TileResult]:
-    if order.version != __version__:
-        raise SartomoError(f"it has sartomo {__version__}, and this is {order.version}.")
-    stack = open_stack(order.path)
-    if stack.id != order.stack_id:
-        raise SartomoError(f"it sees another stack at {order.path}.")
-    inversion = inversion_for(stack, order.graph, order.settings)
-    inversion.adopt(order.criterion)
-    return partial(invert_tile, stack, inversion, order.candidates)
-
-
-def work_on(order: Order, tile: Tile) -> TileResult:
-    with one_blas_thread():
-        return _prepared(order)(tile)
 
 
 def connect(address: str) -> Any:
@@ -77,17 +41,11 @@ def connect(address: str) -> Any:
 
 def on_cluster(
     client: Any,
-    stack: Stack,
-    inversion: Inversion,
-    candidates: bool,
-    tiles: Iterable[Tile],
+    work: Callable[[Item], Result],
+    tiles: Iterable[Item],
     monitor: Monitor,
-) -> Generator[TileResult, None, None]:
+) -> Generator[Result, None, None]:
     """The tiles' results in order. The scheduler gives a dead worker's tiles to another."""
-    graph, criterion = inversion.observer.graph, inversion.criterion()
-    order = Order(
-        __version__, stack.path, stack.id, graph, inversion.settings, criterion, candidates
-    )
     waiting = iter(tiles)
     running: deque[Any] = deque()
     try:
@@ -97,7 +55,7 @@ def on_cluster(
         while True:
             room = TILES_IN_FLIGHT + 2 * threads - len(running)
             # Bound in a partial, since Dask would take the tuples for tasks of its own.
-            tasks = [partial(work_on, order, tile) for tile in islice(waiting, max(room, 0))]
+            tasks = [partial(work, tile) for tile in islice(waiting, max(room, 0))]
             running.extend(client.submit(task, pure=False) for task in tasks)
             if not running:
                 return

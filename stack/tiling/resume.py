@@ -7,13 +7,13 @@ import shutil
 import time
 import uuid
 import zipfile
-from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...solvers.numerics.cache import cache_folder
-from ..steps.invert_looks import TileResult
 
 KEEP_DAYS = 14
 
@@ -37,10 +37,10 @@ class TileStore:
         except OSError:
             return False
 
-    def save(self, number: int, result: TileResult) -> None:
+    def save(self, number: int, tables: Mapping[str, Mapping[str, Any] | None]) -> None:
         arrays = {
             f"{part}.{name}": values
-            for part, table in result._asdict().items()
+            for part, table in tables.items()
             for name, values in (table or {}).items()
         }
         draft = self.folder / f"{uuid.uuid4().hex}.draft.npz"
@@ -52,18 +52,17 @@ class TileStore:
             finally:
                 draft.unlink(missing_ok=True)
 
-    def load(self, number: int) -> TileResult | None:
+    def load(self, number: int) -> dict[str, dict[str, np.ndarray]] | None:
         """None if the file is gone or damaged."""
-        parts: dict[str, dict[str, np.ndarray]] = {part: {} for part in TileResult._fields}
+        parts: dict[str, dict[str, np.ndarray]] = {}
         try:
             with self._path(number).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 for key in arrays:
                     part, name = key.split(".")
-                    parts[part][name] = arrays[key]
+                    parts.setdefault(part, {})[name] = arrays[key]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
-        counts = Counter({name: int(count) for name, count in parts["counts"].items()})
-        return TileResult(parts["scatterers"], parts["candidates"] or None, counts)
+        return parts
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

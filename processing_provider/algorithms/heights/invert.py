@@ -13,11 +13,12 @@ from qgis.core import (
 
 from ....solvers.errors import SartomoError
 from ....solvers.geometry.motion import MOTIONS
-from ....solvers.inversion.inverter import Inversion
 from ....solvers.inversion.scatterers import evidence_names
 from ....solvers.inversion.settings import DATA_MODELS, MAX_SCATTERERS, METHODS, SUBPROBLEM_SOLVERS
-from ....stack.steps.invert import Scene, invert_scene, report
-from ....stack.steps.invert_looks import TileResult, inversion_for
+from ....stack.inversion.record import make_record
+from ....stack.inversion.tiles import TileResult
+from ....stack.steps.invert import Scene, invert_scene
+from ....stack.steps.invert_looks import inversion_for
 from ....stack.storage.grid import Grid
 from ....stack.storage.same_scene import is_same_crop, is_same_scene, origin_of
 from ....stack.storage.stack import Stack
@@ -25,7 +26,6 @@ from ...base.algorithm import Algorithm
 from ...base.inversion_parameters import (
     DEFAULTS,
     add_criterion,
-    make_record,
     optional_graph,
     read_settings,
 )
@@ -171,9 +171,6 @@ class Invert(Algorithm):
         stack, monitor = job.stack(), job.monitor
         grid = stack.grid
         inversion = inversion_for(stack, optional_graph(job, stack), read_settings(job))
-        monitor.info(_summary(inversion))
-        for warning in inversion.warnings:
-            monitor.warn(warning)
         window = job.window("EXTENT", grid)
         record = make_record("scatterers", stack, inversion)
         record.update(window=window, looks=job.label("LOOKS") if job.is_set("LOOKS") else None)
@@ -195,17 +192,7 @@ class Invert(Algorithm):
             job.threads(),
             job.text("SCHEDULER").strip(),
         )
-        report(stack, inversion, invert_scene(stack, inversion, scene, write, monitor), monitor)
-
-
-def _summary(inversion: Inversion) -> str:
-    settings, graph = inversion.settings, inversion.model.graph
-    used = f"{len(graph)} pairs" if graph else f"{len(inversion.model.images)} bands"
-    return (
-        f"{settings.method}, data model {settings.data_model}, on {used}. Heights from "
-        f"{settings.height_min:g} to {settings.height_max:g} m in steps of "
-        f"{settings.height_step:g} m. Resolution (Rayleigh): {inversion.rayleigh:.2f} m."
-    )
+        invert_scene(stack, inversion, scene, write, monitor)
 
 
 def _looks(job: Job, stack: Stack) -> np.ndarray:

@@ -12,12 +12,14 @@ from ....solvers.errors import SartomoError
 from ....solvers.inversion.inverter import Inversion
 from ....solvers.inversion.scatterers import INTEGER_COLUMNS, evidence_names
 from ....solvers.inversion.settings import MAX_SCATTERERS
-from ....stack.steps.invert import prepare_criterion, report_orders
+from ....stack.inversion.record import from_record, make_record
+from ....stack.inversion.summary import report_orders
+from ....stack.steps.invert import prepare_criterion
 from ....stack.steps.invert_looks import inversion_for
 from ....stack.storage.same_scene import is_same_crop, origin_of
 from ....stack.storage.stack import Stack
 from ...base.algorithm import POINTS, TABLE, Algorithm
-from ...base.inversion_parameters import add_criterion, from_record, make_record, optional_graph
+from ...base.inversion_parameters import add_criterion, optional_graph
 from ...base.job import Job
 from ...base.scatterer_layers import add_scatterers, scatterer_writer
 

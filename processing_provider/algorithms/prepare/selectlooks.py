@@ -8,9 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessing, QgsProcessingParameterMapLayer, QgsSingleSymbolRenderer
 from qgis.PyQt.QtGui import QColor
 
-from ....solvers.errors import SartomoError
-from ....stack.calibration.brightness import Brightness
-from ....stack.steps.select_looks import LOOK_COLUMNS, Criteria, Selection, default_amplitude
+from ....stack.steps.select_looks import LOOK_COLUMNS, Criteria, select_looks
 from ...base.algorithm import Algorithm
 from ...base.job import Job, crs_of
 from ...base.masks import read_mask
@@ -77,11 +75,8 @@ class SelectLooks(Algorithm):
     def execute(self, job: Job) -> None:
         stack, monitor = job.stack(), job.monitor
         grid = stack.grid
-        least = job.optional_number("MIN_AMPLITUDE")
-        if least is None:
-            least = default_amplitude(len(stack.header.acquisitions))
         criteria = Criteria(
-            least,
+            job.optional_number("MIN_AMPLITUDE"),
             job.optional_number("MAX_DISPERSION"),
             read_mask(job, "MASK", stack),
             GHOSTS[job.choice("GHOSTS")],
@@ -91,25 +86,8 @@ class SelectLooks(Algorithm):
         points = job.outputs.required_features(
             "OUTPUT", LOOK_COLUMNS, POINT, crs_of(grid), style, record
         )
-
-        monitor.stage(0, 0.15)
-        brightness = Brightness.measure(stack, monitor)
-        monitor.stage(0.15, 0.35)
-        selection = Selection(brightness, criteria, monitor)
-        if criteria.remove_ghosts is None and not selection.removes_ghosts:
-            monitor.info("Neighbouring pixels are unrelated, so there are no lobes to remove.")
-        monitor.stage(0.35, 1)
-        for columns in selection.looks(monitor):
+        for columns in select_looks(stack, criteria, monitor):
             points.add_points(*grid.centres(columns["row"], columns["col"]), None, columns)
-
-        tally = ", ".join(f"{count:,} are {test}" for test, count in selection.counts.items())
-        summary = f"Of {grid.window.size:,} pixels, {tally}. The least amplitude was {least:g}."
-        if not points.count:
-            raise SartomoError(
-                f"No look of {stack.path} was selected. {summary} Lower MIN_AMPLITUDE, or relax "
-                "the test that leaves none."
-            )
-        monitor.info(summary)
 
 
 def _style(layer: Any, pixel_size: float) -> None:

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsColorRampShader,
     QgsContrastEnhancement,
     QgsFeatureRequest,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsMapUnitScale,
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsRuleBasedRenderer,
     QgsSingleBandGrayRenderer,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
     QgsUnitTypes,
 )
 from qgis.PyQt.QtGui import QColor
@@ -106,6 +108,13 @@ def _classes(breaks: list[float]) -> list[tuple[str, str]]:
         *inner,
         (f'"height" >= {breaks[-1]!r}', f"{breaks[-1]:g} m and above"),
     ]
+
+
+def style_outlines(layer: Any) -> None:
+    """Polygons that do not hide what lies under them."""
+    if layer.isSpatial():
+        outline = {"style": "no", "outline_color": "#d95f02", "outline_width": "0.4"}
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
 
 
 def _sample_cells(layer: Any, band: int) -> np.ndarray:

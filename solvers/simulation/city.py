@@ -6,9 +6,12 @@ range x and height h appears at x − h/tan(incidence).
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from ..geometry.motion import MOTIONS
+from .scene import Scene
 
 INCIDENCE = 42.0
 SLOPE = float(np.tan(np.radians(INCIDENCE)))
@@ -26,13 +29,17 @@ OFF_CENTRE = 0.35
 MIN_SEPARATION = 4.0
 # One building stands on each lot. A lot holds its layover and its shadow too (m).
 LOT_LENGTH, LOT_WIDTH, BUILDING_CENTRE = 64.0, 85.0, 46.0
+# By metre above the ground, up to SWING_HEIGHT: mm with the seasons, and mm/°C.
+SEASONAL_SWING, THERMAL_SWING, SWING_HEIGHT = 0.15, 0.012, 40.0
+# The bowl's middle and its standard deviation, as shares of the scene's sides.
+BOWL_CENTRE, BOWL_WIDTH = (0.65, 0.35), 0.2
 
 
 class Scatterers(NamedTuple):
     """Scatterers, sorted by look and then by strength.
 
     `row_offset` and `col_offset` are fractions of a pixel, `strength` is in dB above the scene's
-    nominal level, and motion is in mm/year, mm and mm/°C.
+    nominal level, and motion is in mm/year, mm, mm/°C and mm. `is_new` ones are built later.
     """
 
     row: np.ndarray
@@ -47,6 +54,8 @@ class Scatterers(NamedTuple):
     velocity: np.ndarray
     seasonal: np.ndarray
     thermal: np.ndarray
+    step: np.ndarray
+    is_new: np.ndarray
 
 
 def terrain(along: np.ndarray, across: np.ndarray) -> np.ndarray:
@@ -54,26 +63,65 @@ def terrain(along: np.ndarray, across: np.ndarray) -> np.ndarray:
     return 1.2 * np.sin(along / 70 - 1.8) + 0.8 * np.sin(across / 55 - 2.3)
 
 
-class City:
-    """The buildings of a scene of `rows` × `cols` pixels, each `pixel` metres wide."""
+def ground_in_look(along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The height (m) at which the ground meets the range of a look."""
+    return terrain(along, across + terrain(along, across) / SLOPE)
 
-    def __init__(self, rows: int, cols: int, pixel: float, rng: np.random.Generator) -> None:
-        self.pixel = pixel
-        lots = (int(rows * pixel / LOT_LENGTH) + 1, int(cols * pixel / LOT_WIDTH) + 1)
+
+class City:
+    """The buildings of a scene. Places are in metres, along and across the track."""
+
+    def __init__(self, scene: Scene, rng: np.random.Generator) -> None:
+        self._scene = scene
+        self._sides = scene.rows * scene.pixel, scene.cols * scene.pixel
+        lots = (int(self._sides[0] / LOT_LENGTH) + 1, int(self._sides[1] / LOT_WIDTH) + 1)
         self._length = rng.uniform(34, 48, lots)
         self._depth = rng.uniform(14, 22, lots)
         self._tallness = rng.uniform(12, 27, lots)
         self._turn = np.radians(rng.uniform(4, 18, lots)) * rng.choice([-1, 1], lots)
         self._velocity = rng.uniform(-8, 3, lots)
+        self._is_new = rng.permutation(np.prod(lots)).reshape(lots) < (
+            scene.construction * np.prod(lots)
+        )
+        # The column of the building that each lot belongs to.
+        self._owner = np.indices(lots)[1]
+        if scene.tower:
+            self._raise_tower()
+
+    def _raise_tower(self) -> None:
+        """At far range, so that it leans into the scene. It takes the lots that it leans over."""
+        row = max(int(self._sides[0] / LOT_LENGTH) - 1, 0) // 2
+        col = max(int((self._sides[1] - BUILDING_CENTRE) / LOT_WIDTH), 0)
+        self._tallness[row, col], self._is_new[row, col] = self._scene.tower, False
+        top = self.corners((row, col))[1].min() - self._scene.tower / SLOPE
+        self._owner[row, max(int(top / LOT_WIDTH), 0) :] = col
+
+    def buildings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of those with their middle in the scene: `corners`, the ground there, and tallness."""
+        lots = np.indices(self._owner.shape)
+        along, across = _middle(lots)
+        stands = (self._owner == lots[1]) & (along < self._sides[0]) & (across < self._sides[1])
+        lot = np.nonzero(stands)
+        return self.corners(lot), terrain(*_middle(lot)), self._tallness[lot]
+
+    def corners(self, lot: Any) -> np.ndarray:
+        """(2, 4, buildings): along and across, once round each footprint."""
+        lengthwise = np.outer([-0.5, -0.5, 0.5, 0.5], self._length[lot])
+        depthwise = np.outer([-0.5, 0.5, 0.5, -0.5], self._depth[lot])
+        turned = (lengthwise + 1j * depthwise) * np.exp(-1j * self._turn[lot])
+        along, across = _middle(lot)
+        return np.array([along + turned.real, across + turned.imag])
 
     def scatterers(
-        self, rows: np.ndarray, cols: np.ndarray, rng: np.random.Generator, off_centre: bool
+        self, rows: np.ndarray, cols: np.ndarray, rng: np.random.Generator
     ) -> Scatterers:
-        """Draw the scatterers of these looks, in the middle of their pixel or `off_centre`."""
-        offsets = rng.uniform(-OFF_CENTRE, OFF_CENTRE, (2, len(rows))) * off_centre
-        along = (rows + 0.5 + offsets[0]) * self.pixel
-        across = (cols + 0.5 + offsets[1]) * self.pixel
-        lot = (along // LOT_LENGTH).astype(int), (across // LOT_WIDTH).astype(int)
+        """Draw the scatterers of these looks. With side lobes, they lie off centre."""
+        scene = self._scene
+        offsets = rng.uniform(-OFF_CENTRE, OFF_CENTRE, (2, len(rows))) * scene.side_lobes
+        along = (rows + 0.5 + offsets[0]) * scene.pixel
+        across = (cols + 0.5 + offsets[1]) * scene.pixel
+        street = (along // LOT_LENGTH).astype(int)
+        lot = street, self._owner[street, (across // LOT_WIDTH).astype(int)]
         heights, visible = self._surfaces(along, across, lot)
         heights[[GROUND, ROOF]] += rng.normal(0, 0.15, (2, len(rows)))
         present = _thinned(visible, heights, rng)
@@ -81,8 +129,11 @@ class City:
 
         surface, look = np.nonzero(present)
         height = heights[surface, look]
-        above_ground = height - heights[GROUND, look]
-        velocity = np.where(surface == GROUND, 0.0, self._velocity[lot][look])
+        swinging = np.minimum(height - heights[GROUND, look], SWING_HEIGHT)
+        is_built, moves = surface != GROUND, MOTIONS[scene.motion]
+        velocity = np.where(is_built & ("velocity" in moves), self._velocity[lot][look], 0.0)
+        velocity -= self._bowl(along[look], across[look] + height / SLOPE)
+        is_new = is_built & self._is_new[lot][look]
         surface[is_pole[look]] = POLE
         strength = STRENGTH[surface] + STRENGTH_SPREAD * rng.normal(size=len(look)).clip(-2.5, 2.5)
         order = np.lexsort((-strength, look))
@@ -98,17 +149,27 @@ class City:
             height[order],
             strength[order],
             velocity[order],
-            0.15 * above_ground[order],
-            0.012 * above_ground[order],
+            SEASONAL_SWING * swinging[order] * ("seasonal" in moves),
+            THERMAL_SWING * swinging[order] * ("thermal" in moves),
+            np.where((along < LOT_LENGTH) & (across < LOT_WIDTH), scene.step, 0.0)[look],
+            is_new[order],
         )
+
+    def _bowl(self, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """How fast these places sink (mm/year)."""
+        down, out = (
+            along / self._sides[0] - BOWL_CENTRE[0],
+            across / self._sides[1] - BOWL_CENTRE[1],
+        )
+        return self._scene.subsidence * np.exp(-(down**2 + out**2) / (2 * BOWL_WIDTH**2))
 
     def _surfaces(
         self, along: np.ndarray, across: np.ndarray, lot: tuple[np.ndarray, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
         """(3, looks): the height at which each surface meets a look's range, and if it is lit."""
-        middle = (lot[0] + 0.5) * LOT_LENGTH, lot[1] * LOT_WIDTH + BUILDING_CENTRE
+        middle = _middle(lot)
         near, far = middle[1] + self._section(along - middle[0], lot)
-        ground = terrain(along, across + terrain(along, across) / SLOPE)
+        ground = ground_in_look(along, across)
         roof = terrain(*middle) + self._tallness[lot]
         facade = (near - across) * SLOPE
         at_ground, at_roof = across + ground / SLOPE, across + roof / SLOPE
@@ -130,6 +191,10 @@ class City:
         return np.array(
             [np.maximum(long_walls[0], end_walls[0]), np.minimum(long_walls[1], end_walls[1])]
         )
+
+
+def _middle(lot: Any) -> tuple[np.ndarray, np.ndarray]:
+    return (lot[0] + 0.5) * LOT_LENGTH, lot[1] * LOT_WIDTH + BUILDING_CENTRE
 
 
 def _thinned(visible: np.ndarray, heights: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
 
 from ..geometry.acquisitions import Acquisitions
-from ..geometry.motion import DAYS_PER_YEAR, Motion
+from ..geometry.motion import DAYS_PER_YEAR, MOTIONS, Motion
 from ..numerics.phasors import phasors
 from .city import Scatterers
-from .twin import munich_twin
+from .scene import Scene
+from .twin import WAVELENGTH, munich_twin
 
 WARMEST_DAY = 200
 # By surface: the share of the power that never decorrelates.
@@ -44,26 +46,58 @@ def complex_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarra
     return parts.view(np.complex64)[..., 0]
 
 
+def turning_points(acquisitions: Acquisitions) -> tuple[dt.date, dt.date]:
+    """The first date with the new buildings, and the first after the step."""
+    dates = sorted(set(acquisitions.dates))
+    return dates[len(dates) // 3], dates[len(dates) // 2]
+
+
+def noise_levels(acquisitions: Acquisitions, spread: float, rng: np.random.Generator) -> np.ndarray:
+    """The noise's amplitude in each image. In dB, its mean is 0 and its deviation `spread`."""
+    dates, date_of = np.unique(acquisitions.days, return_inverse=True)
+    levels = rng.normal(size=len(dates))
+    levels = spread * (levels - levels.mean()) / levels.std()
+    return (10 ** (levels[date_of] / 20)).astype(np.float32)
+
+
 def echoes(
-    scatterers: Scatterers,
-    acquisitions: Acquisitions,
-    motion: str,
-    decorrelation: float,
-    rng: np.random.Generator,
+    scatterers: Scatterers, acquisitions: Acquisitions, scene: Scene, rng: np.random.Generator
 ) -> np.ndarray:
-    """(scatterers, images) of unit power. `decorrelation` is a time constant in days, or 0."""
-    axes = Motion(motion, peak_day=WARMEST_DAY).axes(acquisitions)
+    """(scatterers, images) of unit power, with the phases of their height and motion."""
+    axes = Motion(scene.motion, peak_day=WARMEST_DAY).axes(acquisitions)
+    if scene.subsidence and "velocity" not in MOTIONS[scene.motion]:
+        axes += Motion("Linear").axes(acquisitions)
     start = rng.uniform(-np.pi, np.pi, len(scatterers.row))
     values = [start, scatterers.height, *(getattr(scatterers, axis.name) for axis in axes)]
     rates = [np.ones(len(acquisitions)), acquisitions.kz, *(axis.rates for axis in axes)]
+    built, dropped = (acquisitions.days >= day.toordinal() for day in turning_points(acquisitions))
+    if scene.step:
+        values.append(scatterers.step)
+        rates.append(4e-3 * np.pi / WAVELENGTH * dropped)
     signal = phasors(np.array(values, np.float32).T @ np.array(rates, np.float32))
-    if decorrelation:
+    signal[np.ix_(scatterers.is_new, ~built)] = 0
+    if scene.decorrelation:
         fading = complex_noise(signal.shape[::-1], rng)
-        for image, memory in enumerate(np.exp(-np.diff(acquisitions.days) / decorrelation), 1):
+        memories = np.exp(-np.diff(acquisitions.days) / scene.decorrelation)
+        for image, memory in enumerate(memories, 1):
             fading[image] = memory * fading[image - 1] + np.sqrt(1 - memory**2) * fading[image]
         lasting = LASTING_POWER[scatterers.surface, None]
         signal *= np.sqrt(lasting) + np.sqrt(1 - lasting) * fading.T
     return signal
+
+
+def imperfections(
+    count: int, acquisitions: Acquisitions, scene: Scene, rng: np.random.Generator
+) -> np.ndarray:
+    """(count, images): factors for glint along the baselines, and for a random walk in time."""
+    aspect = 2 * (acquisitions.kz - acquisitions.kz.min()) / np.ptp(acquisitions.kz) - 1
+    glint = 1 + scene.glint * np.outer(rng.uniform(-1, 1, count), aspect)
+    gaps = np.diff(acquisitions.days, prepend=acquisitions.days[0])
+    walk = np.cumsum(np.sqrt(gaps) * rng.normal(size=glint.shape), axis=1)
+    walk -= walk.mean(axis=1, keepdims=True)
+    # A walk's variance about its own mean is half its mean squared distance between two dates.
+    spread = np.sqrt(np.abs(np.subtract.outer(acquisitions.days, acquisitions.days)).mean() / 2)
+    return glint * phasors(scene.drift / spread * walk)
 
 
 def point_response(pixels: np.ndarray) -> np.ndarray:

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from functools import lru_cache
+from dataclasses import asdict
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ...solvers.geometry.motion import MOTIONS
 from ...solvers.numerics.phasors import phasors
-from ...solvers.simulation.city import INCIDENCE, SURFACES, City, Scatterers
+from ...solvers.simulation.city import INCIDENCE, SLOPE, SURFACES, City, Scatterers, ground_in_look
 from ...solvers.simulation.echoes import (
     REACH,
     Turbulence,
     complex_noise,
     echoes,
     focus,
+    imperfections,
+    noise_levels,
+    turning_points,
     twin_acquisitions,
 )
+from ...solvers.simulation.scene import Scene
 from ..monitor import Monitor
 from ..storage.fields import Field, NodeField
 from ..storage.grid import Grid, Window
@@ -31,27 +34,12 @@ TRUTH_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("height", "amplitude", "snr_db", "velocity", "seasonal", "thermal"), float),
     "surface": str,
 }
+FOOTPRINT_COLUMNS: dict[str, type] = {"true_height": float, "true_ground": float}
 # The first pixel lies in Munich, seen from a descending pass. Metres per degree are WGS 84's.
 LATITUDE, LONGITUDE, LOOK_AZIMUTH = 48.14, 11.56, 280.0
 METRES_NORTH, METRES_EAST = 111_193.0, 74_423.0
 # Each effect has its own random numbers, so that turning one on changes nothing else.
-BUILDINGS, SCATTERERS, ECHOES, NOISE, ATMOSPHERE = range(5)
-
-
-@dataclass(frozen=True)
-class Scene:
-    """What to simulate. The noise has unit power."""
-
-    rows: int = 128
-    cols: int = 128
-    seed: int = 1
-    snr_db: float = 10.0
-    atmosphere: float = 0.0  # rad RMS
-    atmosphere_scale: float = 100.0  # pixels
-    side_lobes: bool = False
-    motion: str = "None"
-    decorrelation: float = 0.0  # days
-    bistatic: bool = False
+BUILDINGS, SCATTERERS, ECHOES, NOISE, ATMOSPHERE, IMPERFECTIONS, DATES = range(7)
 
 
 class Simulation:
@@ -59,9 +47,15 @@ class Simulation:
         self.scene = scene
         self.grid = Grid(scene.rows, scene.cols)
         self.acquisitions = twin_acquisitions(scene.bistatic)
-        # A point response covers several pixels, so those are finer and few hold a scatterer.
-        pixel, self._stride = (0.5, 3) if scene.side_lobes else (2.0, 1)
-        self._city = City(scene.rows, scene.cols, pixel, self._rng(BUILDINGS))
+        self.truth_columns = {
+            **TRUTH_COLUMNS,
+            **({"step": float} if scene.step else {}),
+            **({"first_date": str} if scene.construction else {}),
+        }
+        # A point response covers several pixels, so few of those hold a scatterer.
+        self._stride = 3 if scene.side_lobes else 1
+        self._city = City(scene, self._rng(BUILDINGS))
+        self._noise = noise_levels(self.acquisitions, scene.uneven_dates, self._rng(DATES))
         self._turbulence = Turbulence(
             self.acquisitions,
             (scene.rows, scene.cols),
@@ -79,27 +73,34 @@ class Simulation:
             calibration=None if self.scene.atmosphere else {"method": "Simulated"},
             origin={"format": "Simulated", **asdict(self.scene)},
         )
-        return Stack(header, self.grid, self._read, self._fields())
+        fields: dict[str, Field] = {
+            "incidence": NodeField.constant(INCIDENCE),
+            "look_azimuth": NodeField.constant(LOOK_AZIMUTH),
+        }
+        for layer, name in enumerate(("longitude", "latitude", "height")):
+            fields[name] = partial(self._ground, layer)
+        return Stack(header, self.grid, self._read, fields)
 
     def truth(self, monitor: Monitor) -> Iterator[dict[str, np.ndarray]]:
-        """The values of `TRUTH_COLUMNS`, a district at a time."""
+        """The values of `truth_columns`, a district at a time."""
+        first_dates = np.array([self.acquisitions.dates[0], turning_points(self.acquisitions)[0]])
         for district in monitor.track(self._districts(self.grid.window)):
             found = self._scatterers(district)
             snr_db = self.scene.snr_db + found.strength
-            yield {
-                "row": found.row,
-                "col": found.col,
+            columns = {
+                **found._asdict(),
                 "scatterers": found.in_look,
-                "rank": found.rank,
-                "height": found.height,
                 "amplitude": 10 ** (snr_db / 20),
                 "snr_db": snr_db,
                 "surface": np.array(SURFACES)[found.surface],
-                **{
-                    name: np.where(name in MOTIONS[self.scene.motion], getattr(found, name), 0.0)
-                    for name in ("velocity", "seasonal", "thermal")
-                },
+                "first_date": first_dates.astype(str)[found.is_new.astype(int)],
             }
+            yield {name: columns[name] for name in self.truth_columns}
+
+    def footprints(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """(buildings, 4, 2) corners in longitude and latitude, and `FOOTPRINT_COLUMNS` (m)."""
+        corners, ground, tallness = self._city.buildings()
+        return np.array(self._degrees(*corners)).T, dict(zip(FOOTPRINT_COLUMNS, (tallness, ground)))
 
     def _rng(self, purpose: int, row: int = 0, col: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.scene.seed, purpose, row, col])
@@ -115,13 +116,16 @@ class Simulation:
         rows, cols = np.mgrid[district.overlap(self.grid.window).slices].reshape(2, -1)
         sites = (rows % self._stride == 0) & (cols % self._stride == 0)
         rng = self._rng(SCATTERERS, district.row, district.col)
-        return self._city.scatterers(rows[sites], cols[sites], rng, self.scene.side_lobes)
+        return self._city.scatterers(rows[sites], cols[sites], rng)
 
     def _draw_sources(self, district: Window) -> tuple[Scatterers, np.ndarray]:
         """A district's scatterers and their values in the images."""
         scene, found = self.scene, self._scatterers(district)
         rng = self._rng(ECHOES, district.row, district.col)
-        signal = echoes(found, self.acquisitions, scene.motion, scene.decorrelation, rng)
+        signal = echoes(found, self.acquisitions, scene, rng)
+        if scene.drift or scene.glint:
+            rng = self._rng(IMPERFECTIONS, district.row, district.col)
+            signal *= imperfections(len(signal), self.acquisitions, scene, rng)
         signal *= 10 ** ((scene.snr_db + found.strength[:, None].astype(np.float32)) / 20)
         return found, signal
 
@@ -135,6 +139,7 @@ class Simulation:
     def _render(self, district: Window) -> np.ndarray:
         rng = self._rng(NOISE, district.row, district.col)
         image = complex_noise((len(self.acquisitions), BLOCK, BLOCK), rng)
+        image *= self._noise[:, None, None]
         if self.scene.side_lobes:
             image += self._point_responses(district)
         else:
@@ -158,18 +163,18 @@ class Simulation:
         rows, cols, signal = map(np.concatenate, zip(*parts))
         return focus(rows, cols, signal, BLOCK)
 
-    def _fields(self) -> dict[str, Field]:
-        rows, cols = np.array([0, self.grid.rows - 1]), np.array([0, self.grid.cols - 1])
-        along, across = self._city.pixel * np.array(np.meshgrid(rows, cols, indexing="ij"))
+    def _ground(self, layer: int, window: Window) -> np.ndarray:
+        """A field: the longitude, latitude or height of each pixel's point on the ground."""
+        along, across = (np.mgrid[window.slices] + 0.5) * self.scene.pixel
+        height = ground_in_look(along, across)
+        return (*self._degrees(along, across + height / SLOPE), height)[layer][None]
+
+    def _degrees(self, along: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Longitude and latitude of places in the city."""
+        along, across = along - self.scene.pixel / 2, across - self.scene.pixel / 2
         cos, sin = np.cos(np.radians(LOOK_AZIMUTH)), np.sin(np.radians(LOOK_AZIMUTH))
         north, east = across * cos + along * sin, across * sin - along * cos
-        return {
-            "latitude": NodeField(rows, cols, LATITUDE + north[None] / METRES_NORTH),
-            "longitude": NodeField(rows, cols, LONGITUDE + east[None] / METRES_EAST),
-            "height": NodeField.constant(0.0),
-            "incidence": NodeField.constant(INCIDENCE),
-            "look_azimuth": NodeField.constant(LOOK_AZIMUTH),
-        }
+        return LONGITUDE + east / METRES_EAST, LATITUDE + north / METRES_NORTH
 
 
 def _part(inner: Window, outer: Window) -> tuple[slice, ...]:

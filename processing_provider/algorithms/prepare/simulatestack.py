@@ -2,19 +2,69 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessing,
+    QgsWkbTypes,
+)
 
 from ....solvers.geometry.motion import MOTIONS
 from ....solvers.geometry.resolution import describe
-from ....stack.steps.simulate import TRUTH_COLUMNS, Scene, Simulation
+from ....solvers.simulation.scene import Scene
+from ....stack.steps.simulate import FOOTPRINT_COLUMNS, Simulation
 from ....stack.storage.writer import write_stack
 from ...base.algorithm import Algorithm
 from ...base.job import Job, crs_of
 from ...outputs.staging import POINT_Z
-from ...styles.layer_styles import style_amplitude, style_heights
+from ...styles.layer_styles import style_amplitude, style_heights, style_outlines
 
 MAX_SIZE = 20_000
+# The scene of `make demo` and of the dock's demo button.
+DEMO = {
+    "ROWS": 384,
+    "COLS": 660,
+    "SNR": 15,
+    "ATMOSPHERE": 0.7,
+    "ATMOSPHERE_SCALE": 300,
+    "SIDE_LOBES": True,
+    "MOTION": "Linear",
+    "TOWER": 100,
+    "SUBSIDENCE": 25,
+    "DRIFT": 0.15,
+    "GLINT": 0.1,
+    "UNEVEN_DATES": 2,
+}
+# Each is the `Scene` field of that name: its label, help and largest value.
+COMPLICATIONS = {
+    "TOWER": ("Tower (m)", "Makes one building at far range this tall. 0 is none.", 500),
+    "SUBSIDENCE": (
+        "Subsidence bowl (mm/year)",
+        "How fast the middle of a bowl sinks away from the sensor, with all that stands in it.",
+        500,
+    ),
+    "DRIFT": (
+        "Phase drift (radians RMS)",
+        "Each scatterer's phase wanders by this much over the years. 0.2 is lifelike.",
+        3,
+    ),
+    "GLINT": (
+        "Glint",
+        "The largest share by which a scatterer's amplitude changes with the baseline. 0.1 is "
+        "lifelike.",
+        1,
+    ),
+    "UNEVEN_DATES": (
+        "Uneven dates (dB)",
+        "How much noisier some dates are than others, as a standard deviation.",
+        10,
+    ),
+}
+EVENTS = {"step": -5.0, "construction": 0.2}
 
 
 class SimulateStack(Algorithm):
@@ -23,11 +73,13 @@ class SimulateStack(Algorithm):
 
     The city has ground, facades and roofs up to 30 m high. As in any radar image, buildings lean
     toward the sensor, which is on the left: a facade shares its pixels with the ground before it
-    and with the roof (layover), and a shadow lies behind. The stack has latitudes and longitudes,
-    so its points can be geocoded.
+    and with the roof (layover), and a shadow lies behind. The stack has latitudes and longitudes
+    and the true ground's heights, so its points can be geocoded. The footprints come with their
+    buildings' true heights.
 
-    The images are ideal unless you add atmosphere, side lobes, motion or decorrelation. A stack
-    with atmosphere must go through Calibrate phases, and one with side lobes through Select looks.
+    The images are ideal unless you add atmosphere, side lobes, motion or, among the advanced
+    parameters, what else real scatterers do. A stack with atmosphere must go through Calibrate
+    phases, and one with side lobes through Select looks.
 
     The stack itself draws blank, as all complex rasters do. Look at the mean amplitude.
     """
@@ -36,7 +88,13 @@ class SimulateStack(Algorithm):
 
     def define(self) -> None:
         self.add_number(
-            "SEED", "Random seed", "The same seed gives the same city.", Scene.seed, 0, integer=True
+            "SEED",
+            "Random seed",
+            "The same seed gives the same city.",
+            Scene.seed,
+            0,
+            integer=True,
+            advanced=True,
         )
         self.add_number(
             "SNR",
@@ -46,14 +104,17 @@ class SimulateStack(Algorithm):
             Scene.snr_db,
             -20,
             60,
+            advanced=True,
         )
         for name, label, default in (("ROWS", "Rows", Scene.rows), ("COLS", "Columns", Scene.cols)):
-            size = "The scene's size in pixels. A million pixels take 250 MB."
+            size = "The scene's size in pixels. A million pixels take 270 MB."
             self.add_number(name, label, size, default, 8, MAX_SIZE, integer=True)
         self._define_effects()
         self.add_raster_output("OUTPUT", "Stack")
         self.add_raster_output("AMPLITUDE", "Mean amplitude", optional=True)
         self.add_vector_output("TRUTH", "True scatterers", optional=True)
+        polygons = QgsProcessing.SourceType.TypeVectorPolygon
+        self.add_vector_output("FOOTPRINTS", "True footprints", polygons, optional=True)
 
     def _define_effects(self) -> None:
         self.add_number(
@@ -75,7 +136,7 @@ class SimulateStack(Algorithm):
             "MOTION",
             "Motion",
             "Buildings sink or rise by up to 8 mm/year, and their tops move by up to 4 mm with "
-            "the seasons or 0.3 mm/°C. The ground stands still.",
+            "the seasons or 0.3 mm/°C. The ground stands still, but for a subsidence bowl.",
             MOTIONS,
         )
         self.add_number(
@@ -102,6 +163,15 @@ class SimulateStack(Algorithm):
             100_000,
             advanced=True,
         )
+        for name, (label, text, largest) in COMPLICATIONS.items():
+            self.add_number(name, label, text, 0, 0, largest, advanced=True)
+        self.add_flag(
+            "EVENTS",
+            "Sudden changes",
+            "A fifth of the buildings are built a third of the way through, and the block in the "
+            "image's upper left corner drops by 5 mm halfway. Time series shows both.",
+            advanced=True,
+        )
 
     def execute(self, job: Job) -> None:
         scene = Scene(
@@ -116,17 +186,32 @@ class SimulateStack(Algorithm):
             decorrelation=job.number("DECORRELATION"),
             bistatic=job.flag("BISTATIC"),
         )
+        scene = replace(
+            scene,
+            **{name.lower(): job.number(name) for name in COMPLICATIONS},
+            **(EVENTS if job.flag("EVENTS") else {}),
+        )
         simulation, monitor = Simulation(scene), job.monitor
         grid = simulation.grid
         path = job.outputs.required_raster("OUTPUT")
         amplitude = job.outputs.raster("AMPLITUDE", style_amplitude)
         style = partial(style_heights, pixel_size=grid.pixel_size)
         record = {"kind": "truth", "settings": asdict(scene)}
-        truth = job.outputs.features("TRUTH", TRUTH_COLUMNS, POINT_Z, crs_of(grid), style, record)
+        truth = job.outputs.features(
+            "TRUTH", simulation.truth_columns, POINT_Z, crs_of(grid), style, record
+        )
+        wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
+        footprints = job.outputs.features(
+            "FOOTPRINTS", FOOTPRINT_COLUMNS, QgsWkbTypes.Type.Polygon, wgs84, style_outlines
+        )
 
         monitor.info(describe(simulation.acquisitions))
         monitor.stage(0, 0.2 if truth else 1)
         write_stack(simulation.stack(), path, monitor, amplitude)
+        if footprints:
+            corners, columns = simulation.footprints()
+            rings = ([QgsPointXY(*corner) for corner in ring.tolist()] for ring in corners)
+            footprints.add(columns, (QgsGeometry.fromPolygonXY([ring]) for ring in rings))
         if truth:
             monitor.stage(0.2, 1)
             for columns in simulation.truth(monitor):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -174,6 +175,8 @@ class SimulateStack(Algorithm):
         )
 
     def execute(self, job: Job) -> None:
+        effects: dict[str, Any] = {name.lower(): job.number(name) for name in COMPLICATIONS}
+        effects.update(EVENTS if job.flag("EVENTS") else {})
         scene = Scene(
             rows=job.integer("ROWS"),
             cols=job.integer("COLS"),
@@ -185,11 +188,7 @@ class SimulateStack(Algorithm):
             motion=job.choice("MOTION"),
             decorrelation=job.number("DECORRELATION"),
             bistatic=job.flag("BISTATIC"),
-        )
-        scene = replace(
-            scene,
-            **{name.lower(): job.number(name) for name in COMPLICATIONS},
-            **(EVENTS if job.flag("EVENTS") else {}),
+            **effects,
         )
         simulation, monitor = Simulation(scene), job.monitor
         grid = simulation.grid

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,7 @@ class _Table(QTableWidget):
             header.setHighlightSections(False)
             header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
-        self._widths = np.zeros(0)
+        self._widths: list[int] = []
 
     def fill(
         self, headings: list[str], rows: list[list[str]], keys: Sequence[tuple[str, str]]
@@ -133,7 +133,7 @@ class _Table(QTableWidget):
                 self.setItem(row, column, item)
         width_of = self.fontMetrics().horizontalAdvance
         columns = zip_longest(headings, *rows, fillvalue="")
-        self._widths = np.array([max(map(width_of, texts)) + PADDING for texts in columns])
+        self._widths = [max(map(width_of, texts)) + PADDING for texts in columns]
         heading, body = self.horizontalHeader().sizeHint().height(), self.verticalHeader().length()
         self.setFixedHeight(heading + body + 2 * self.frameWidth())
         self.setVisible(bool(rows))
@@ -145,9 +145,9 @@ class _Table(QTableWidget):
 
     def _fit_columns(self) -> None:
         room = self.viewport().width() - KEY_WIDTH
-        count = max(np.count_nonzero(self._widths.cumsum() <= room), 1)
-        spare = (room - self._widths[:count].sum()) // count
+        count = max(sum(end <= room for end in accumulate(self._widths)), 1)
+        spare = (room - sum(self._widths[:count])) // count
         self.setColumnWidth(0, KEY_WIDTH)
         for column, width in enumerate(self._widths, 1):
             self.setColumnHidden(column, column > count)
-            self.setColumnWidth(column, int(width + spare))
+            self.setColumnWidth(column, width + spare)

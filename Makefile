@@ -1,10 +1,22 @@
 PYTHON = PYTHONPATH=.venv/plugins QT_QPA_PLATFORM=offscreen .venv/bin/python
 
-.PHONY: setup lint test test-numpy demo zip reference freeze screenshot \
+# conda-forge's QGIS. It is kept outside the checkout, which can then be cloned anew.
+CONDA_QGIS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/sartomo/conda-qgis
+CONDA_PYTHON = PYTHONPATH=.venv/plugins QT_QPA_PLATFORM=offscreen \
+               micromamba run --prefix "$(CONDA_QGIS)" python
+
+.PHONY: setup setup-conda lint test test-conda test-numpy demo zip reference freeze screenshot \
         bench scale accuracy calibration paper
 
-setup:
+setup: .venv/plugins/sartomo
 	@bash scripts/setup.sh
+
+setup-conda: .venv/plugins/sartomo
+	@bash scripts/setup_conda.sh "$(CONDA_QGIS)"
+
+# The checkout may have any name, but it must import as "sartomo".
+.venv/plugins/sartomo:
+	@mkdir -p $(@D) && ln -sfn ../.. $@
 
 lint: setup
 	.venv/bin/ruff check .
@@ -14,6 +26,10 @@ lint: setup
 
 test: lint
 	$(PYTHON) -m pytest
+
+# The whole suite on the QGIS, numpy and GDAL that people download today.
+test-conda: setup-conda
+	$(CONDA_PYTHON) -m pytest -p no:cacheprovider
 
 # The solvers without QGIS, on the newest numpy and scipy unless these two say otherwise.
 WITH_PYTHON = /usr/bin/python3

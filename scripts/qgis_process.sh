@@ -11,7 +11,8 @@ printf '[PythonPlugins]\nsartomo=true\n' > "$home/profiles/default/QGIS/QGIS3.in
 
 export QGIS_CUSTOM_CONFIG_PATH=$home QGIS_PLUGINPATH=$home/plugins
 export XDG_RUNTIME_DIR=$home/runtime QT_QPA_PLATFORM=offscreen
-# QGIS takes its Python libraries from the first python3 on the path.
-export PATH=/usr/bin:$PATH
+program=$(command -v qgis_process)
 # Debian 12's launcher passes an option that its own program rejects.
-"$(command -v qgis_process.bin || command -v qgis_process)" "$@"
+[[ ! -x $program.bin ]] || program+=.bin
+# QGIS takes its Python libraries from the first python3 on the path.
+PATH=$(dirname "$program"):$PATH "$program" "$@"

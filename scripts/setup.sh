@@ -23,7 +23,3 @@ if ! cmp -s requirements-dev.txt .venv/requirements-dev.txt; then
     .venv/bin/pip install --quiet -r requirements-dev.txt "numpy==$numpy"
     cp requirements-dev.txt .venv/
 fi
-
-# The checkout may have any name, but it must import as "sartomo".
-mkdir -p .venv/plugins
-ln -sfn ../.. .venv/plugins/sartomo

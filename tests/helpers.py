@@ -1,5 +1,7 @@
 """What tests of several modules share."""
 
+import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -42,6 +44,14 @@ def read_columns(source):
         points = [feature.geometry().vertexAt(0) for feature in features]
         columns.update({axis: np.array([getattr(p, axis)() for p in points]) for axis in "xyz"})
     return columns
+
+
+def qgis_program():
+    """The qgis_process of the QGIS under test, and a PATH on which it finds its own Python."""
+    program = Path(shutil.which("qgis_process"))
+    # Debian 12's launcher is broken.
+    found = shutil.which(f"{program}.bin") or str(program)
+    return found, f"{program.parent}{os.pathsep}{os.environ['PATH']}"
 
 
 def qgis_process(name, check=True, **parameters):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import ALGORITHMS
@@ -10,8 +11,13 @@ from .base.algorithm import ICON
 from .models.shipped import shipped_models
 from .thread_pools import keep_threads
 
+RASTER_SUFFIXES = ("tif", "tiff")
+
 
 class SarTomoProvider(QgsProcessingProvider):
+    # An algorithm's title, and its results with VERDICT and FINDINGS. Sent from its own thread.
+    judged = pyqtSignal(str, object)
+
     def id(self) -> str:
         return "sartomo"
 
@@ -22,7 +28,11 @@ class SarTomoProvider(QgsProcessingProvider):
         return QIcon(ICON)
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff"]
+        return list(RASTER_SUFFIXES)
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this, and no longer the above."""
+        return [("GTiff", suffix) for suffix in RASTER_SUFFIXES]
 
     def loadAlgorithms(self) -> None:
         keep_threads()

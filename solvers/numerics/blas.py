@@ -7,6 +7,7 @@ import ctypes
 import importlib
 import sys
 import threading
+import timeit
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,8 @@ _LETTERS = {"float32": "s", "float64": "d", "complex64": "c", "complex128": "z"}
 _ROW_MAJOR, _AS_IT_IS, _TRANSPOSED = 101, 111, 112
 # Below this many multiplications, a call through ctypes costs more than it saves.
 _SMALL = 20_000
+# A tuned BLAS outruns numpy's own loops some 30 times, and the reference BLAS 3 times.
+_TUNED = 8
 _lock = threading.Lock()
 _users: list[int] = []
 
@@ -34,7 +37,9 @@ def _libraries() -> list[Any]:
     extension = importlib.import_module(f"numpy.{core}._multiarray_umath").__file__
     # A library shows the symbols of those that it links to, except on Windows.
     folder = Path(np.__file__).parent
-    bundled = [*folder.glob(".libs/*openblas*"), *folder.parent.glob("numpy.libs/*openblas*")]
+    # The places of old wheels, of new wheels and of OSGeo4W.
+    places = folder / ".libs", folder.with_name("numpy.libs"), folder / core
+    bundled = [path for place in places for path in place.glob("*openblas*")]
     libraries = []
     for path in (extension, *bundled):
         with contextlib.suppress(OSError):
@@ -131,3 +136,15 @@ def one_blas_thread() -> Iterator[None]:
             before = _users.pop()
             if not _users:
                 set_threads(before)
+
+
+def is_fast() -> bool:
+    """Whether numpy has a tuned BLAS. Any but OpenBLAS is timed, which takes some 50 ms."""
+    if _controls():
+        return True
+    matrix = np.ones((128, 128), np.complex64)
+    tuned, plain = (
+        min(timeit.repeat(work, number=1, repeat=5))
+        for work in (lambda: product(matrix, matrix), lambda: np.einsum("ij,jk", matrix, matrix))
+    )
+    return plain > _TUNED * tuned

@@ -10,10 +10,10 @@ from sartomo.solvers.numerics import blas
 # As in QGIS, GSL's CBLAS comes first.
 BESIDE_GSL = """
 import ctypes, itertools, sys
-ctypes.CDLL(sys.argv[1], ctypes.RTLD_GLOBAL)
+gsl = ctypes.CDLL(sys.argv[1], ctypes.RTLD_GLOBAL)
 import numpy as np
-from sartomo.solvers import blas
-if not hasattr(blas._libraries()[0], "cblas_sgemm"):
+from sartomo.solvers.numerics import blas
+if not hasattr(blas._libraries()[0], "cblas_sgemm") or hasattr(gsl, "openblas_get_config"):
     sys.exit(77)
 rng = np.random.default_rng(0)
 views = (lambda m: m, np.asfortranarray, lambda m: np.repeat(m, 2, axis=-1)[..., ::2])
@@ -36,7 +36,7 @@ def test_products_are_right_where_another_cblas_has_displaced_numpys(tmp_path):
     command = [sys.executable, "-c", BESIDE_GSL, ctypes.util.find_library("gslcblas")]
     status = subprocess.run(command, cwd=tmp_path).returncode
     if status == 77:
-        pytest.skip("this numpy has a BLAS with names of its own, which nothing displaces")
+        pytest.skip("nothing displaces this BLAS: it has names of its own, or GSL shares it")
     assert status == 0
 
 

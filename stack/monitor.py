@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
 from ..solvers.errors import Cancelled
@@ -25,7 +26,8 @@ class Monitor:
         self.infos: list[str] = []
         self.warnings: list[str] = []
         self.findings: list[Finding] = []
-        self._span = (0.0, 1.0)
+        # The part of the whole job that stages divide, and the current stage within it.
+        self._frame = self._span = (0.0, 1.0)
 
     def info(self, text: str) -> None:
         self.infos.append(text)
@@ -54,8 +56,19 @@ class Monitor:
             raise Cancelled
 
     def stage(self, start: float, end: float) -> None:
-        """Let the progress that follows fill this part of the whole job."""
-        self._span = (start, end)
+        """Let the progress that follows fill this share of the job, or of the current `part`."""
+        low, high = self._frame
+        self._span = (low + start * (high - low), low + end * (high - low))
+
+    @contextmanager
+    def part(self, start: float, end: float) -> Iterator[None]:
+        """A stage for a step that has stages of its own. Parts may be nested."""
+        self.stage(start, end)
+        outer, self._frame = self._frame, self._span
+        try:
+            yield
+        finally:
+            self._frame = outer
 
     def progress(self, fraction: float) -> None:
         """Report how much of the current stage is done, and stop if cancelled."""

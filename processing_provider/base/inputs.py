@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
-from ..outputs.layer_record import path_of, read_record, source_parts
+from ..outputs.layer_record import path_of, read_record, source_parts, table_of_layer
 
 
 @dataclass(frozen=True)
@@ -16,9 +17,13 @@ class LayerInfo:
     source: str
     # The file behind it; empty for memory and database layers.
     path: str
-    # Only some rows of the file count: a filter, or one sheet of several.
+    # Only some rows of the layer count: it has a filter, or a selection or limit is asked for.
+    is_filtered: bool
+    # It is filtered, or one sheet of several.
     is_part: bool
-    # What made the layer, if we did (see provenance.py).
+    # The table, if the layer shows all of one in a GeoPackage, and nothing else.
+    package_table: str
+    # What made the layer, if we did (docs/formats.md).
     record: dict[str, Any] | None
 
     @property
@@ -27,16 +32,29 @@ class LayerInfo:
         return self.path or f"the layer '{self.name}'"
 
 
-def describe_layer(layer: Any) -> LayerInfo:
-    filtered = hasattr(layer, "subsetString") and bool(layer.subsetString())
+def describe_layer(layer: Any, is_limited: bool = False) -> LayerInfo:
+    filtered = is_limited or (hasattr(layer, "subsetString") and bool(layer.subsetString()))
     return LayerInfo(
         layer.name(),
         layer.providerType(),
         layer.source(),
         path_of(layer),
+        filtered,
         filtered or bool(source_parts(layer).get("layerName")),
+        "" if filtered else _package_table(layer),
         read_record(layer),
     )
+
+
+def _package_table(layer: Any) -> str:
+    if layer.providerType() != "ogr" or layer.storageType() != "GPKG":
+        return ""
+    # Unsaved edits, joins and virtual fields are not in the file.
+    is_changed = (
+        layer.isModified() or layer.fields().names() != layer.dataProvider().fields().names()
+    )
+    is_part = source_parts(layer).get("geometryType") or not os.path.isfile(path_of(layer))
+    return "" if is_changed or is_part else table_of_layer(layer)
 
 
 def describe_inputs(
@@ -55,10 +73,14 @@ def describe_inputs(
         name = definition.name()
         if definition.type() in readers and parameters.get(name) is not None:
             # A feature source definition wraps its layer in a property.
-            value = parameters[name]
+            value, is_limited = parameters[name], False
             if hasattr(value, "selectedFeaturesOnly"):
+                is_limited = value.selectedFeaturesOnly or value.featureLimit >= 0
+                is_limited = is_limited or bool(getattr(value, "filterExpression", ""))
                 value = value.source.valueAsString(context.expressionContext())[0]
             found = readers[definition.type()]({name: value}, name, context)
             layers = found if isinstance(found, list) else [found]
-            described[name] = [describe_layer(layer) for layer in layers if layer is not None]
+            described[name] = [
+                describe_layer(each, is_limited) for each in layers if each is not None
+            ]
     return described

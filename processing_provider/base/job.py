@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsFeatureRequest
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem
 
 from ...solvers.errors import SartomoError
 from ...stack.monitor import Monitor
+from ...stack.points.reader import PointFile
 from ...stack.storage.grid import Grid, Window
 from ...stack.storage.stack import Stack, geometry_path, open_stack
 from ...stack.tables.reader import SUFFIXES, read_table
 from ...stack.tables.table import Table
 from ..outputs.features import is_null
 from ..outputs.staging import Outputs
+from .columns import Columns, cell_text, floats
 from .inputs import LayerInfo
 
 CHUNK = 50_000
@@ -160,43 +160,29 @@ class Job:
 
     def table(self, name: str) -> Table:
         """A table parameter. Text and spreadsheet files go through our own reader."""
-        layer, value = self.layer(name), self.parameters.get(name)
+        layer = self.layer(name)
         path = layer.path if layer else self.text(name)
-        is_part = (layer and layer.is_part) or getattr(value, "selectedFeaturesOnly", False)
+        is_part = layer and layer.is_part
         if os.path.isfile(path) and not is_part and (not layer or path.lower().endswith(SUFFIXES)):
             return read_table(path, self.monitor)
         return table_of(self.source(name), self.label(name), path)
 
-    def field_positions(self, name: str, columns: Sequence[str]) -> list[int]:
-        """Where fields that a layer must have stand among its attributes."""
-        fields = self.source(name).fields()
-        positions = [fields.lookupField(column) for column in columns]
-        if -1 in positions:
-            raise SartomoError(
-                f"{self.label(name)} has no field '{columns[positions.index(-1)]}'. "
-                f"Choose another layer for {name}."
-            )
-        return positions
+    def columns(self, name: str) -> Columns:
+        """A vector parameter of any size, to be read or copied a chunk at a time."""
+        layer, source = self.layer(name), self.source(name)
+        file = PointFile(layer.path, layer.package_table) if layer and layer.package_table else None
+        return Columns(source, file, name, self.label(name), self.monitor)
 
-    def chunks(self, name: str, columns: Sequence[str]) -> Iterator[dict[str, np.ndarray]]:
-        """Numeric fields of a layer of any size, some thousand features at a time. Null is NaN."""
-        source, positions = self.source(name), self.field_positions(name, columns)
-        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-        features = source.getFeatures(request.setSubsetOfAttributes(positions))
-        while rows := [feature.attributes() for feature in islice(features, CHUNK)]:
-            self.monitor.check()
-            yield {
-                column: self.floats(name, column, [row[position] for row in rows])
-                for column, position in zip(columns, positions)
-            }
+    def chunks(
+        self, name: str, columns: Sequence[str], coordinates: bool = False
+    ) -> Iterator[dict[str, np.ndarray]]:
+        return self.columns(name).chunks(columns, coordinates)
+
+    def field_positions(self, name: str, columns: Sequence[str]) -> list[int]:
+        return self.columns(name).positions(columns)
 
     def floats(self, name: str, column: str, cells: Sequence[Any]) -> np.ndarray:
-        """A layer's attribute values as numbers, even where its field is text. Null is NaN."""
-        try:
-            return np.array(cells, dtype=float)
-        except (TypeError, ValueError):
-            texts = [[_cell(cell)] for cell in cells]
-            return Table(self.label(name), [column], texts).numbers(column)
+        return floats(self.label(name), column, cells)
 
     def window(self, name: str, grid: Grid) -> Window:
         """The pixels within an extent parameter; all if it is not set."""
@@ -212,11 +198,5 @@ class Job:
 
 def table_of(source: Any, label: str, path: str) -> Table:
     """The attributes of a layer or feature source. `path` is its file, if it has one."""
-    rows = [[_cell(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
+    rows = [[cell_text(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
     return Table(label, source.fields().names(), rows, Path(path).parent if path else None)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, (QDate, QDateTime)):
-        return value.toString(Qt.DateFormat.ISODate)
-    return "" if is_null(value) else str(value)

@@ -10,6 +10,7 @@ from qgis.core import Qgis, QgsFeature, QgsFeatureSink, QgsField, QgsFields, Qgs
 from qgis.PyQt import QtCore, sip
 
 from ...solvers.errors import SartomoError
+from ...stack.points.chunks import in_order
 
 BATCH = 5000
 
@@ -19,17 +20,23 @@ def is_null(value: Any) -> bool:
     return value is None or (hasattr(value, "isNull") and value.isNull())
 
 
+def _field_types() -> dict[type | str, Any]:
+    is_new = Qgis.QGIS_VERSION_INT >= 33800
+    kinds = QtCore.QMetaType.Type if is_new else QtCore.QVariant
+    text = kinds.QString if is_new else kinds.String
+    return {int: kinds.Int, "long": kinds.LongLong, float: kinds.Double, str: text}
+
+
+def is_plain(fields: Iterable[Any]) -> bool:
+    """All hold numbers or texts, which are the same in Python, QGIS and SQLite."""
+    return all(field.type() in _field_types().values() for field in fields)
+
+
 def make_fields(columns: Mapping[str, type]) -> QgsFields:
     """Fields for columns of int, float or str."""
-    if Qgis.QGIS_VERSION_INT >= 33800:
-        kinds = QtCore.QMetaType.Type
-        types = {int: kinds.Int, float: kinds.Double, str: kinds.QString}
-    else:
-        kinds = QtCore.QVariant
-        types = {int: kinds.Int, float: kinds.Double, str: kinds.String}
     fields = QgsFields()
     for name, kind in columns.items():
-        fields.append(QgsField(name, types[kind]))
+        fields.append(QgsField(name, _field_types()[kind]))
     return fields
 
 
@@ -46,12 +53,16 @@ class FeatureWriter:
         self, x: np.ndarray, y: np.ndarray, z: np.ndarray | None, columns: Mapping[str, Any]
     ) -> None:
         coordinates = [axis.tolist() for axis in (x, y, z) if axis is not None]
-        self.add(columns, map(QgsGeometry, map(QgsPoint, *coordinates)))
+        points, placed = map(QgsPoint, *coordinates), np.isfinite(x + y).tolist()
+        self.add(
+            columns, (QgsGeometry(p) if has else QgsGeometry() for p, has in zip(points, placed))
+        )
 
     def add(self, columns: Mapping[str, Any], geometries: Iterable[Any] | None = None) -> None:
         shapes = None if geometries is None else iter(geometries)
-        for start in range(0, len(columns[self._names[0]]), BATCH):
-            cells = [_plain(columns[name][start : start + BATCH]) for name in self._names]
+        ordered = in_order(columns, self._names)
+        for start in range(0, len(ordered[0]), BATCH):
+            cells = [_plain(column[start : start + BATCH]) for column in ordered]
             features = []
             for attributes in zip(*cells):
                 feature = QgsFeature()

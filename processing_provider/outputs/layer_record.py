@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsLayerMetadata, QgsProviderRegistry
 from qgis.PyQt.QtXml import QDomDocument
 
-RECORD_VERSION = 1
-PREFIX = "sartomo:"
+from ...stack.points.database import Database
+from ...stack.points.record import PREFIX, abstract, history_item, record_in
 
 
 def write_record(layer: Any, record: dict[str, Any]) -> None:
     """Keep `record`, a JSON object with a "kind", as an item of the layer's history."""
     metadata = layer.metadata()
     others = [item for item in metadata.history() if not item.startswith(PREFIX)]
-    text = json.dumps({**record, "version": RECORD_VERSION})
-    metadata.setHistory([*others, PREFIX + text])
-    metadata.setAbstract(f"{record['kind'].capitalize()} from SAR Tomography. See the history.")
+    metadata.setHistory([*others, history_item(record)])
+    metadata.setAbstract(abstract(record))
     layer.setMetadata(metadata)
 
 
 def read_record(layer: Any) -> dict[str, Any] | None:
-    for item in layer.metadata().history() or _history_beside(layer):
-        if item.startswith(PREFIX):
-            try:
-                record = json.loads(item[len(PREFIX) :])
-            except ValueError:
-                return None
-            return record if isinstance(record, dict) else None
-    return None
+    return record_in(layer.metadata().history() or _history_beside(layer))
 
 
 def _history_beside(layer: Any) -> list[str]:
@@ -48,6 +39,16 @@ def _history_beside(layer: Any) -> list[str]:
 
 def path_of(layer: Any) -> str:
     return source_parts(layer).get("path") or ""
+
+
+def table_of_layer(layer: Any) -> str:
+    """Which table of its GeoPackage a layer shows. Empty if that is not plain to see."""
+    parts, path = source_parts(layer), path_of(layer)
+    if parts.get("layerName") or parts.get("layerId"):
+        return parts.get("layerName") or ""
+    with Database(path) as database:
+        tables = database.run("SELECT table_name FROM gpkg_geometry_columns")
+    return tables[0][0] if len(tables) == 1 else ""
 
 
 def source_parts(layer: Any) -> dict[str, Any]:

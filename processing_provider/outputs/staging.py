@@ -26,8 +26,8 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...solvers.errors import SartomoError
-from .features import FeatureWriter, make_fields
-from .geopackage import PackageWriter, can_fill
+from ...stack.points.writer import PointWriter
+from .features import FeatureWriter, is_plain, make_fields
 from .layer_record import write_record
 from .replacing import check_replaceable, reloader, replace_all
 
@@ -42,7 +42,7 @@ NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 class _Output:
     destination: str
     staged: Path | None = None
-    writer: FeatureWriter | PackageWriter | None = None
+    writer: FeatureWriter | PointWriter | None = None
     style: Style | None = None
     record: dict[str, Any] | None = None
 
@@ -118,7 +118,7 @@ class Outputs:
     ) -> Any:
         """A writer for a vector output. `record` may be filled in until the run ends.
 
-        Points whose `columns` are a mapping must be written with `add_points`.
+        Points must be written with `add_points`.
         """
         fields = columns if isinstance(columns, QgsFields) else make_fields(columns)
         output = _Output("", style=style, record=record)
@@ -143,11 +143,11 @@ class Outputs:
             return None
         output.writer = FeatureWriter(sink, fields, path or name)
         self._outputs[name] = output
-        is_plain = geometry in (POINT, POINT_Z) and not isinstance(columns, QgsFields)
-        if output.staged and output.staged.suffix.lower() == ".gpkg" and is_plain and can_fill():
+        is_package = output.staged and output.staged.suffix.lower() == ".gpkg"
+        if output.staged and is_package and geometry in (POINT, POINT_Z) and is_plain(fields):
             writer, output.writer = output.writer, None
             writer.close(failed=False)
-            output.writer = PackageWriter(output.staged, fields.names(), path)
+            output.writer = PointWriter(output.staged, fields.names(), label=path)
         return output.writer
 
     def required_features(self, name: str, *args: Any, **kwargs: Any) -> FeatureWriter:
@@ -214,7 +214,7 @@ class Outputs:
                 self._publish()
         finally:
             for output in self._outputs.values():
-                if isinstance(output.writer, PackageWriter):
+                if isinstance(output.writer, PointWriter):
                     output.writer.close(failed=True)
                 if output.staged:
                     shutil.rmtree(output.staged.parent, ignore_errors=True)

@@ -21,7 +21,7 @@ def both(run, tmp_path, monkeypatch, request):
         return run("simulatestack", OUTPUT=tmp_path / folder / "s.tif", TRUTH=path)["TRUTH"]
 
     ours = truth("ours")
-    monkeypatch.setattr(outputs, "can_fill", lambda: False)
+    monkeypatch.setattr(outputs, "is_plain", lambda fields: False)
     return ours, truth("theirs")
 
 

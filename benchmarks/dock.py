@@ -13,20 +13,20 @@ import numpy as np
 from qgis.core import QgsApplication
 
 from sartomo.benchmarks.pages import hardware, markdown, publish
-from sartomo.processing_provider.base.inversion_parameters import DEFAULTS, to_parameters
 from sartomo.solvers.geometry.strategies import sequential_pairs
+from sartomo.solvers.inversion.settings import Settings, to_parameters
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.steps.simulate import Scene, Simulation
 from sartomo.stack.storage.writer import write_stack
 from sartomo.tests.dock_driver import Driver, wait_for
 
 CLICKS = 40
-# Method, data model, and the target in ms.
+# Method and data model.
 CASES = (
-    ("NLS", "Single-master", 100),
-    ("NLS", "Multi-master", 100),
-    ("NLS", "Pair likelihood", 100),
-    ("BiCRAM", "Multi-master", 1000),
+    ("NLS", "Single-master"),
+    ("NLS", "Multi-master"),
+    ("NLS", "Pair likelihood"),
+    ("BiCRAM", "Multi-master"),
 )
 
 
@@ -52,14 +52,14 @@ def measure(folder: Path) -> list[list[str]]:
     pairs = [[images.names[n] for n in pair] for pair in sequential_pairs(images).pairs]
     dock, rng, rows = Driver(), np.random.default_rng(0), []
     dock.add(stack.path)
-    for method, model, target in CASES:
-        settings = {**to_parameters(DEFAULTS), "METHOD": method, "DATA_MODEL": model}
+    for method, model in CASES:
+        settings = {**to_parameters(Settings()), "METHOD": method, "DATA_MODEL": model}
         graph = None if model == "Single-master" else pairs
         dock.panel.settings.restore({"settings": settings, "pairs": graph})
         first, *times = (
             click_time(dock, *look) for look in rng.integers(128, size=(CLICKS + 1, 2))
         )
-        numbers = (first, np.median(times), max(times), target)
+        numbers = (first, np.median(times), max(times))
         rows.append([f"{method}, {model.lower()}", *(f"{number:,.0f}" for number in numbers)])
     dock.close()
     return rows
@@ -73,7 +73,7 @@ def main() -> None:
         # An empty cache, so that a first click includes the false alarm thresholds.
         os.environ["SARTOMO_CACHE"] = folder
         rows = measure(Path(folder))
-    table = markdown(["", "First click (ms)", "Median", "Slowest", "Target"], rows)
+    table = markdown(["", "First click (ms)", "Median", "Slowest"], rows)
     note = f"{CLICKS} further clicks on the simulated demo scene, with the default settings."
     publish("performance.md", "dock", f"{table}\n{note} Measured on: {hardware()}.\n")
 

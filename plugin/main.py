@@ -25,20 +25,20 @@ class SarTomoPlugin:
 
     def initGui(self) -> None:
         # Imported here, so that qgis_process loads no widgets.
-        from .dock.window import Desktop
+        from .desktop import Desktop
 
         self.initProcessing()
         self._desktop = Desktop(self._iface)
         # The toolbox's context menu is no stable API, and all else works without it.
         with contextlib.suppress(ImportError):
-            from .model_action import EditShippedModel
+            from .toolbox.edit_model import EditShippedModel
 
             self._edit_model = EditShippedModel()
             self._edit_model.install()
 
     def unload(self) -> None:
         if self._desktop is not None:
-            from .open_dialogs import close_dialogs
+            from .toolbox.dialogs import close_dialogs
 
             close_dialogs()
             self._desktop.remove()

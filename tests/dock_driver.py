@@ -65,7 +65,7 @@ class Driver:
     """Opens the dock with its toolbar button."""
 
     def __init__(self):
-        from sartomo.plugin.dock.window import Desktop
+        from sartomo.plugin.desktop import Desktop
 
         self.window = Window()
         self.canvas = self.window.canvas

@@ -10,7 +10,7 @@ from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...processing_provider.base.algorithm import missing_package
+from ...processing_provider.base.packages import missing_package
 from ...solvers.errors import Cancelled, SartomoError
 from ...solvers.numerics.blas import one_blas_thread
 from ...stack.monitor import Monitor

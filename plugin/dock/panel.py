@@ -19,7 +19,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..analysis.profiles import Look, Profile, Trace, Transect, label_of
+from ..analysis.results import Look, Profile, Trace, Transect, label_of
 from ..widgets.compare_form import CompareForm
 from ..widgets.figures import traces_of
 from ..widgets.forms import paragraph, scrolling

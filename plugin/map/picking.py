@@ -20,7 +20,7 @@ from qgis.gui import QgsMapTool
 from ...processing_provider.outputs.layer_record import read_record
 from ...stack.storage.grid import Grid
 from ..analysis.look_layers import has_looks, is_points, number_of
-from ..analysis.profiles import Look
+from ..analysis.results import Look
 
 RESULT_KINDS = ("scatterers", "candidates")
 # With more points than this under the cursor, the search narrows.

@@ -14,8 +14,8 @@ from ...solvers.inversion.settings import DATA_MODELS, METHODS
 from ...solvers.spectra import multilook as spectra
 from ...solvers.spectra.multilook import Spectrum
 from ...stack.storage.grid import Grid
+from ..analysis.analyst import Options
 from ..analysis.look_layers import LookLayer
-from ..analysis.profiles import Options
 from .forms import form_on, narrow, silent
 
 WINDOWS = (3, 5, 7, 9, 11, 15, 21, 31)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...processing_provider.styles.layer_styles import LAYOVER_COLOUR
-from ..analysis.profiles import Profile, Trace, Transect
+from ..analysis.results import Profile, Trace, Transect
 from .theme import DARK, Theme
 
 MARKERS = "osD^vPX"

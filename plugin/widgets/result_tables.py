@@ -20,7 +20,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...solvers.inversion.scatterers import Table
 from ...solvers.inversion.settings import FALSE_ALARM_RATE
-from ..analysis.profiles import Trace
+from ..analysis.results import Trace
 from .forms import paragraph
 from .theme import Theme
 

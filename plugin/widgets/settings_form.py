@@ -12,14 +12,9 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QPushButton, QWidget
 
 from ...processing_provider.algorithms.heights.invert import Invert
-from ...processing_provider.base.inversion_parameters import (
-    DEFAULTS,
-    from_parameters,
-    from_record,
-    to_parameters,
-)
 from ...solvers.errors import SartomoError
-from ...solvers.inversion.settings import AUTO, METHODS
+from ...solvers.inversion.settings import AUTO, METHODS, Settings, from_parameters, to_parameters
+from ...stack.inversion.record import from_record
 from ...stack.storage.stack import open_stack
 from ..analysis.comparisons import Setup
 from ..analysis.project_layers import graph_of, stack_layer_of, stack_layers
@@ -56,7 +51,7 @@ class SettingsForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         # The widgets round numbers, so these count.
-        self._values = to_parameters(DEFAULTS)
+        self._values = to_parameters(Settings())
         # A result layer's graph, as pairs of names. It is the last item of the graph box.
         self._pairs: list[list[str]] | None = None
         self._invert = Invert()
@@ -132,7 +127,7 @@ class SettingsForm(QWidget):
                     editor.setValue(editor.minimum() if value is None else value)
 
     def _reset(self) -> None:
-        self._set(to_parameters(DEFAULTS), None)
+        self._set(to_parameters(Settings()), None)
         self.changed.emit()
 
     def _set(self, values: dict[str, Any], pairs: list[list[str]] | None) -> None:

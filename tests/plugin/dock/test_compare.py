@@ -10,7 +10,8 @@ from qgis.core import QgsFeature, QgsGeometry, QgsPoint, QgsProject, QgsVectorLa
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtTest import QTest
 
-from sartomo.plugin.analysis.profiles import Look, looks_on_line
+from sartomo.plugin.analysis.analyst import looks_on_line
+from sartomo.plugin.analysis.results import Look
 from sartomo.solvers.errors import SartomoError
 
 

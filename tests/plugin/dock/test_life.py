@@ -62,7 +62,7 @@ plugin.initProcessing()
 widgets = ("qgis.gui", "qgis.PyQt.QtWidgets", "processing", "sartomo.plugin.")
 print([name for name in set(sys.modules) - before if name.startswith(widgets)])
 plugin.unload()
-import sartomo.plugin.dock.window
+import sartomo.plugin.desktop
 print("imported")
 """
     command = [sys.executable, "-c", script, ROOT / "__init__.py"]

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ...solvers.inversion.inverter import Explained, Inversion
+from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table
 from ...solvers.spectra.multilook import Spectrum
 from ...stack.steps.invert_looks import beam_pixels, explain_look, inversion_for, invert_pixels
 from ...stack.steps.tomogram import profiles
 from .comparisons import Setup, variant
 from .look_layers import LookLayer
+from .results import Curve, Look, Places, Profile, Trace, Transect, label_of
 from .tasks import TaskMonitor
 
 # Enough for every overlay at once. The largest searches drop out sooner, to bound the memory.
@@ -23,14 +23,6 @@ KEPT_INVERSIONS = 12
 KEPT_GRID_POINTS = 1e6
 MAX_TRANSECT_LOOKS = 1000
 TOMOGRAM_HEIGHTS = 241
-
-
-class Look(NamedTuple):
-    row: int
-    col: int
-
-    def __str__(self) -> str:
-        return f"row {self.row}, column {self.col}"
 
 
 @dataclass(frozen=True)
@@ -45,63 +37,6 @@ class Options:
     truth: LookLayer | None = None
     # The layer whose points stand for the look on a geocoded map.
     geocoded: LookLayer | None = None
-
-
-class Trace(NamedTuple):
-    """One look under one inversion."""
-
-    look: Look
-    setup: Setup
-    inversion: Inversion
-    explained: Explained
-
-    @property
-    def label(self) -> str:
-        return label_of(self.inversion)
-
-
-class Curve(NamedTuple):
-    label: str
-    heights: np.ndarray
-    # (heights,), or (looks, heights) behind a transect.
-    amplitudes: np.ndarray
-    # MUSIC's values are no amplitudes.
-    has_scale: bool = True
-
-
-class Places(NamedTuple):
-    """Where a look's points lie in the geocoded layer. In a large layer they come late."""
-
-    points: list[Any]
-
-
-@dataclass(frozen=True)
-class Profile:
-    main: Trace
-    truth: np.ndarray
-    notes: tuple[str, ...]
-    overlays: tuple[Trace, ...] = ()
-    spectra: tuple[Curve, ...] = ()
-
-
-@dataclass(frozen=True)
-class Transect:
-    """Tables have `look`, the position in `rows`, `cols` and `distances` (pixels)."""
-
-    setup: Setup
-    inversion: Inversion
-    rows: np.ndarray
-    cols: np.ndarray
-    distances: np.ndarray
-    background: Curve
-    is_tomogram: bool
-    scatterers: Table
-    truth: Table
-    notes: tuple[str, ...]
-
-
-def label_of(inversion: Inversion) -> str:
-    return f"{inversion.settings.method}, {inversion.settings.data_model.lower()}"
 
 
 @dataclass

@@ -12,12 +12,14 @@ from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
 
 from ...processing_provider.outputs.layer_record import read_record
 from ...solvers.errors import SartomoError
-from ..analysis.profiles import Look, Profile, Transect
+from ..analysis.results import Look, Profile, Transect
 from ..map.picking import RESULT_KINDS
-from . import saving as keeping
-from .controller import Explorer
-from .first_use import Demo, Welcome, open_algorithm, telling_look
+from ..toolbox.dialogs import open_algorithm
+from . import keeping
+from .demo import Demo, telling_look
+from .explorer import Explorer
 from .panel import Panel
+from .welcome import Welcome
 
 ENTRY = "sartomo", "dock"
 FOLDER_SETTING = "sartomo/export_folder"

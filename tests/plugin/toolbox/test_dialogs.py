@@ -3,7 +3,7 @@ from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
 
-from sartomo.plugin.open_dialogs import close_dialogs
+from sartomo.plugin.toolbox.dialogs import close_dialogs
 
 
 class Dialog(QgsProcessingAlgorithmDialogBase):

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsMemoryProviderUtils, QgsProcessingUtils, QgsProject
 
-from ...processing_provider.base.inversion_parameters import make_record, to_parameters
 from ...processing_provider.base.job import crs_of
 from ...processing_provider.base.scatterer_layers import add_scatterers, column_types
 from ...processing_provider.outputs.features import FeatureWriter, make_fields
@@ -19,9 +18,11 @@ from ...processing_provider.outputs.staging import POINT_Z
 from ...processing_provider.styles.layer_styles import style_heights
 from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table, rows_of
+from ...solvers.inversion.settings import to_parameters
+from ...stack.inversion.record import make_record
 from ...stack.storage.stack import Stack
 from ..analysis.comparisons import Setup
-from ..analysis.profiles import Profile, Trace, Transect, label_of
+from ..analysis.results import Profile, Trace, Transect, label_of
 from ..widgets.figures import traces_of
 
 LAYER_NAME = "Picked scatterers"

@@ -6,8 +6,8 @@ from processing.gui.ContextAction import ContextAction
 from processing.gui.ProviderActions import ProviderContextMenuActions
 from qgis.core import QgsApplication
 
-from ..processing_provider.models.editable_copy import editable_copy
-from ..processing_provider.models.shipped import ShippedModel
+from ...processing_provider.models.editable_copy import editable_copy
+from ...processing_provider.models.shipped import ShippedModel
 
 
 class EditShippedModel(ContextAction):

@@ -13,8 +13,9 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...solvers.errors import SartomoError
 from ...stack.storage.stack import open_stack
+from ..analysis.analyst import Analyst
 from ..analysis.look_layers import LookLayer
-from ..analysis.profiles import Analyst, Look, Places, Profile, Trace, Transect
+from ..analysis.results import Look, Places, Profile, Trace, Transect
 from ..analysis.tasks import Runner, Work
 from ..map.picking import RESULT_KINDS, Hit, Placement, point_near
 from ..map.tools import ArrowKeys, LineTool, LookTool, Mark

@@ -7,9 +7,21 @@ from typing import Any
 
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QDialog
 
 PATIENCE = 20  # s
+
+
+def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> None:
+    """Show an algorithm's dialog, as the toolbox does."""
+    from qgis import processing
+
+    dialog = processing.createAlgorithmDialog(f"sartomo:{name}", parameters or {})
+    # It deletes itself once it is closed and its run has ended; any sooner would lose the run.
+    dialog.show()
+    # From QGIS 4.2 it is a widget, which gets its window here.
+    if not isinstance(dialog, QDialog):
+        dialog.exec()
 
 
 def close_dialogs() -> None:

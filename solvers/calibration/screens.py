@@ -18,7 +18,7 @@ from ..errors import SartomoError
 from ..numerics.phasors import angles, phasors
 from ..numerics.smoothing import Plate
 from .arcs import PhaseModel
-from .network import bridges, consistent, integrate, parts, short_arcs
+from .connections import bridges, consistent, integrate, parts, short_arcs
 
 MIN_POINTS = 4
 # RMS phase (rad). Noise cancels round a loop, so only a wrongly unwrapped arc misses at all.

@@ -5,7 +5,13 @@ from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
 from sartomo.solvers.calibration.arcs import PhaseModel
-from sartomo.solvers.calibration.network import bridges, consistent, integrate, parts, short_arcs
+from sartomo.solvers.calibration.connections import (
+    bridges,
+    consistent,
+    integrate,
+    parts,
+    short_arcs,
+)
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.geometry.motion import Motion
 from sartomo.solvers.numerics.smoothing import Plate

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsApplication
 
+from sartomo import classFactory
 from sartomo.benchmarks.pages import hardware, markdown, publish
 from sartomo.solvers.geometry.strategies import sequential_pairs
 from sartomo.solvers.inversion.settings import Settings, to_parameters
@@ -69,6 +70,8 @@ def main() -> None:
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     application = QgsApplication([], True)
     application.initQgis()
+    plugin = classFactory(None)
+    plugin.initProcessing()
     with tempfile.TemporaryDirectory() as folder:
         # An empty cache, so that a first click includes the false alarm thresholds.
         os.environ["SARTOMO_CACHE"] = folder

@@ -2,44 +2,86 @@
 
 from __future__ import annotations
 
-from typing import Any
+import contextlib
+from typing import Any, Callable
 
+from qgis.core import QgsApplication
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QUrl
+from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction
 
+from ..processing_provider.base.manual import page_url
 from .analysis.project_layers import stack_layers
 from .dock.window import ProfileDock
 from .map.views import ViewSwitch
-from .toolbox.dialogs import open_algorithm
+from .toolbox.batch_reports import mend_batch_reports
+from .toolbox.dialogs import close_dialogs, open_algorithm
+from .toolbox.edit_model import offer_editing
+from .toolbox.verdicts import Verdicts
 from .widgets.theme import icon
 
 MENU = "SAR &Tomography"
-ALGORITHMS = {
-    "importstack": "Import Stack…",
-    "buildstack": "Build Stack…",
-    "buildgraph": "Build Graph…",
-    "invert": "Invert Stack to Heights…",
-}
+# The algorithms under the whole job and the dock, in groups.
+ALGORITHMS = (
+    {
+        "importstack": "Import Stack…",
+        "buildstack": "Build Stack…",
+        "calibrate": "Calibrate Phases…",
+        "buildgraph": "Build Graph…",
+        "invert": "Invert Stack to Heights…",
+    },
+    {"buildingheights": "Building Heights…", "timeseries": "Time Series…"},
+)
 
 
 class Desktop:
-    """All that the plugin adds to QGIS's window."""
+    """It needs the provider to be registered."""
 
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self.dock = ProfileDock(iface)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
         self.dock.hide()
-        self._views = ViewSwitch(iface)
+        self._verdicts = Verdicts(iface.messageBar())
+        provider = QgsApplication.processingRegistry().providerById("sartomo")
+        provider.judged.connect(self._verdicts.show)
         self._actions: list[QAction] = []
+        self._fill_menu()
+        self._removers: list[Callable[[], None]] = [ViewSwitch(iface).remove]
+        for add in (offer_editing, mend_batch_reports):
+            # These lean on no stable API, and all else works without them.
+            with contextlib.suppress(ImportError, AttributeError):
+                self._removers.append(add())
+
+    def _fill_menu(self) -> None:
+        self._add_algorithm("reconstruct", "Reconstruct Scene…")
         self._button = self._add("Profile", "Elevation Profile", self.dock.open)
         self._button.setIcon(icon("sartomo"))
         self._button.setToolTip("<b>SAR Tomography</b><br>Click a radar pixel to see its heights.")
-        iface.addToolBarIcon(self._button)
+        self._iface.addToolBarIcon(self._button)
         self._add("Demo", "Load Demo Scene", self.dock.load_demo)
-        for name, text in ALGORITHMS.items():
-            self._add(name.capitalize(), text, lambda _, name=name: self._open(name))
+        for group in ALGORITHMS:
+            self._add_separator()
+            for name, text in group.items():
+                self._add_algorithm(name, text)
+        self._add_separator()
+        manual = self._add("Help", "Help", _open_tutorial)
+        manual.setIcon(QgsApplication.getThemeIcon("/mActionHelpContents.svg"))
+
+    def _add_algorithm(self, name: str, text: str) -> None:
+        self._add(name.capitalize(), text, lambda: self._open(name))
+
+    def _add_separator(self) -> None:
+        self._add("Separator", "", lambda: None).setSeparator(True)
+
+    def _add(self, name: str, text: str, slot: Callable[[], None]) -> QAction:
+        action = QAction(text, self._iface.mainWindow())
+        action.setObjectName(f"SarTomo{name}Action")
+        action.triggered.connect(slot)
+        self._iface.addPluginToRasterMenu(MENU, action)
+        self._actions.append(action)
+        return action
 
     def _open(self, name: str) -> None:
         """With the dock's stack filled in, or else one of the project's."""
@@ -48,21 +90,20 @@ class Desktop:
         stack = next(iter(stack_layers()), None) if chosen is None else chosen
         open_algorithm(name, None if stack is None else {"STACK": stack.id()})
 
-    def _add(self, name: str, text: str, slot: Any) -> QAction:
-        action = QAction(text, self._iface.mainWindow())
-        action.setObjectName(f"SarTomo{name}Action")
-        action.triggered.connect(slot)
-        self._iface.addPluginToRasterMenu(MENU, action)
-        self._actions.append(action)
-        return action
-
     def remove(self) -> None:
         """Objects go at once, so that a reload does not find the old ones under their names."""
+        close_dialogs()
         self._iface.removeToolBarIcon(self._button)
         for action in self._actions:
             self._iface.removePluginRasterMenu(MENU, action)
             sip.delete(action)
-        self._views.remove()
+        for remove in self._removers:
+            remove()
+        sip.delete(self._verdicts)
         self.dock.remove()
         self._iface.removeDockWidget(self.dock)
         sip.delete(self.dock)
+
+
+def _open_tutorial() -> None:
+    QDesktopServices.openUrl(QUrl(page_url("tutorial")))

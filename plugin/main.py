@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import Any
 
 from qgis.core import QgsApplication
@@ -13,7 +12,6 @@ from ..processing_provider.provider import SarTomoProvider
 class SarTomoPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
-        self._edit_model: Any = None
         self._desktop: Any = None
         self._provider: SarTomoProvider | None = None
 
@@ -29,23 +27,11 @@ class SarTomoPlugin:
 
         self.initProcessing()
         self._desktop = Desktop(self._iface)
-        # The toolbox's context menu is no stable API, and all else works without it.
-        with contextlib.suppress(ImportError):
-            from .toolbox.edit_model import EditShippedModel
-
-            self._edit_model = EditShippedModel()
-            self._edit_model.install()
 
     def unload(self) -> None:
         if self._desktop is not None:
-            from .toolbox.dialogs import close_dialogs
-
-            close_dialogs()
             self._desktop.remove()
             self._desktop = None
-        if self._edit_model is not None:
-            self._edit_model.remove()
-            self._edit_model = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None

@@ -1,10 +1,11 @@
-"""Our algorithms' dialogs, which crash QGIS if they outlive the provider, as in an upgrade."""
+"""Opening our algorithms' dialogs, and closing them when the plugin goes."""
 
 from __future__ import annotations
 
 import time
 from typing import Any
 
+from qgis import gui
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop
 from qgis.PyQt.QtWidgets import QApplication, QDialog
@@ -25,8 +26,14 @@ def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> None:
 
 
 def close_dialogs() -> None:
-    """Cancel their runs, and let those end while the provider is still there."""
-    dialogs = [window for window in QApplication.topLevelWidgets() if _is_ours(window)]
+    """Cancel their runs, and let those end while the provider is still there.
+
+    A dialog that outlives the provider, as in an upgrade, crashes QGIS.
+    """
+    # From QGIS 4.2 it has a new name, and lies inside a window or a dock.
+    kind = getattr(gui, "QgsProcessingAlgorithmWidgetBase", None)
+    kind = kind or gui.QgsProcessingAlgorithmDialogBase
+    dialogs = [w for w in QApplication.allWidgets() if isinstance(w, kind) and _is_ours(w)]
     for dialog in dialogs:
         dialog.cancelButton().click()
     deadline = time.monotonic() + PATIENCE
@@ -38,13 +45,11 @@ def close_dialogs() -> None:
             dialog.close()
 
 
-def _is_ours(window: Any) -> bool:
+def _is_ours(dialog: Any) -> bool:
     """One that is closed and idle may belong to a provider that is already gone."""
-    if not window.inherits("QgsProcessingAlgorithmDialogBase") or not hasattr(window, "algorithm"):
+    if (dialog.isHidden() and not _is_running(dialog)) or dialog.algorithm() is None:
         return False
-    if not (window.isVisible() or _is_running(window)) or window.algorithm() is None:
-        return False
-    return window.algorithm().id().startswith("sartomo:")
+    return dialog.algorithm().id().startswith("sartomo:")
 
 
 def _is_running(dialog: Any) -> bool:

@@ -38,7 +38,7 @@ def _libraries() -> list[Any]:
     # A library shows the symbols of those that it links to, except on Windows.
     folder = Path(np.__file__).parent
     # The places of old wheels, of new wheels and of OSGeo4W.
-    places = folder / ".libs", folder.with_name("numpy.libs"), folder / core
+    places = folder / ".libs", folder.with_name("numpy.libs"), folder / "_core"
     bundled = [path for place in places for path in place.glob("*openblas*")]
     libraries = []
     for path in (extension, *bundled):

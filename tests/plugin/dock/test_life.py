@@ -41,7 +41,7 @@ def test_only_stacks_are_offered(empty_dock, city):
 def test_a_missing_package_is_named(provider, monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)
     driver = Driver()
-    for action in driver.window.menu.actions()[:2]:
+    for action in driver.window.menu.actions()[1:3]:
         action.trigger()
     assert f"python3-{package}" in driver.dock.widget().text.text()
     driver.close()

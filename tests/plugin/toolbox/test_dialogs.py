@@ -2,6 +2,7 @@ from qgis.core import QgsApplication
 from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QPushButton, QWidget
 
 from sartomo.plugin.toolbox.dialogs import close_dialogs
 
@@ -33,3 +34,20 @@ def test_unloading_ends_our_runs_and_closes_only_our_dialogs(provider):
     assert [dialog.isVisible() for dialog in dialogs] == [False, False, True]
     for dialog in dialogs:
         sip.delete(dialog)
+
+
+def test_from_qgis_4_2_a_dialog_is_a_widget_inside_a_window(provider, monkeypatch):
+    class Inner(QWidget):
+        def algorithm(self):
+            return provider.algorithm("invert")
+
+        def cancelButton(self):
+            return QPushButton(self, enabled=False)
+
+    monkeypatch.setattr("qgis.gui.QgsProcessingAlgorithmWidgetBase", Inner, raising=False)
+    window = QWidget()
+    inner = Inner(window)
+    window.show()
+    close_dialogs()
+    assert not inner.isVisible()
+    sip.delete(window)

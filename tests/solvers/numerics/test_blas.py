@@ -50,3 +50,14 @@ def test_blas_is_limited_and_restored_by_the_last_of_two_runs():
         assert get_threads() == 1
     assert get_threads() == 2
     set_threads(before)
+
+
+@pytest.mark.parametrize("place", ["numpy/.libs", "numpy.libs", "numpy/_core"])
+def test_openblas_is_found_where_windows_builds_keep_it(monkeypatch, tmp_path, place):
+    library = tmp_path / place / "libscipy_openblas64_.dll"
+    library.parent.mkdir(parents=True)
+    library.touch()
+    with monkeypatch.context() as patch:
+        patch.setattr(blas.np, "__file__", str(tmp_path / "numpy" / "__init__.py"))
+        patch.setattr(blas.ctypes, "CDLL", str)
+        assert str(library) in blas._libraries.__wrapped__()

@@ -1,0 +1,153 @@
+"""Adding each scatterer's displacements to tables of points, a table at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...solvers.errors import SartomoError
+from ...solvers.geometry.motion import MOTIONS
+from ...solvers.inversion.scatterers import Table, joined, rows_of
+from ...solvers.inversion.settings import MAX_SCATTERERS, Settings
+from ..history.histories import dates_of, histories, motion_of
+from ..inversion.record import from_record
+from ..monitor import Monitor
+from ..storage.fields import sample
+from ..storage.stack import Stack
+from .invert_looks import inversion_for
+
+SPAN = ("first_date", "last_date")
+# What changes with the height of a scatterer that is fitted again.
+HEIGHTS = ("abs_height", "height_agl")
+# Above this share of null dates, the points do not fit the stack.
+MOSTLY_NULL = 0.5
+
+
+class TimeSeries:
+    """Call it on each table of points, and then `summarise`.
+
+    `fields` are those of the points, `record` is their layer's, and messages call them `label`.
+    What can have no series is refused at once, before there are any points.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        fields: Iterable[str],
+        record: Mapping[str, Any],
+        monitor: Monitor,
+        label: str = "The layer",
+    ) -> None:
+        self._stack, self._monitor, self._label = stack, monitor, label
+        self._dates = dates_of(stack)
+        names = {name.lower() for name in fields}
+        self._graph, settings = None, Settings()
+        if record.get("settings"):
+            self._graph, settings = from_record(record, stack)
+        # A field that was dropped must be missed, or its motion would wrap in the residuals.
+        fitted = MOTIONS.get(settings.motion.model, ())
+        self._motion = motion_of({*names, *fitted}, settings.motion.peak_day)
+        motion = replace(settings.motion, model=self._motion.model)
+        self._settings = replace(settings, motion=motion, criterion="BIC")
+        # The columns that each table must have; those that it may have and that may change.
+        self.needed = ["row", "col", "scatterers", "height", *MOTIONS[motion.model]]
+        self.needed += ["peak_day"] * ("seasonal" in self.needed)
+        self.optional = [name for name in ("h_stdev", "v_stdev", *HEIGHTS) if name in names]
+        self._series = [f"D{date:%Y%m%d}" for date in self._dates]
+        self.added: dict[str, type] = {
+            **dict.fromkeys(SPAN, str),
+            **dict.fromkeys(self._series, float),
+        }
+        # Scatterers; those built and pulled down; dates in their spans, and null ones.
+        self._counts = np.zeros(5, dtype=np.int64)
+
+    def __call__(self, table: Table) -> Table:
+        """The table with `added`. Scatterers that come or go get the fit of their own dates."""
+        points = {name: np.asarray(table[name], dtype=float) for name in self.needed}
+        self._check(points)
+        # Merged layers may hold a point twice.
+        keys = points["row"] * self._stack.grid.cols + points["col"] + 1j * points["height"]
+        _, distinct, source = np.unique(keys, return_index=True, return_inverse=True)
+        found = histories(self._stack, self._whole_looks(rows_of(points, distinct)), self._motion)
+        measured, first, last = found.measured[source], found.first[source], found.last[source]
+        texts = np.array([date.isoformat() for date in self._dates], dtype=object)
+        result = {**table, **dict(zip(SPAN, (texts[first], texts[last])))}
+        # A hundredth of a millimetre is far below the noise, and keeps a text file short.
+        result.update(zip(self._series, measured.T.astype(float, order="C").round(2)))
+        for name in found.refitted.keys() & table.keys():
+            own = found.refitted[name][source]
+            result[name] = np.where(np.isnan(own), table[name], own)
+        for name in table.keys() & HEIGHTS:
+            result[name] = table[name] + (result["height"] - table["height"])
+        spans = np.sum(last - first + 1)
+        ends = np.count_nonzero(first), np.count_nonzero(last < len(texts) - 1)
+        self._counts += len(first), *ends, spans, spans - np.count_nonzero(np.isfinite(measured))
+        return result
+
+    def summarise(self) -> None:
+        points, built, gone, dates, nulls = self._counts.tolist()
+        self._monitor.info(
+            f"{points:,} scatterers have a series of {len(self._dates)} dates, from "
+            f"{self._dates[0]} to {self._dates[-1]}. {nulls / max(dates, 1):.1%} of the values are "
+            "ill-determined, and left empty."
+        )
+        if self._stack.header.has_amplitudes:
+            self._monitor.info(f"{built:,} appear after the first date, and {gone:,} vanish early.")
+        else:
+            self._monitor.info("Without amplitudes, each is taken to exist on all dates.")
+        if nulls > MOSTLY_NULL * dates:
+            self._monitor.find(
+                f"Most of the time series are empty, since the points do not fit the phases of "
+                f"{self._stack.path}. Give the calibrated stack that they were found in."
+            )
+
+    def _check(self, points: Table) -> None:
+        rows, cols, grid = points["row"], points["col"], self._stack.grid
+        is_placed = grid.window.contains(rows, cols) & np.isfinite(points["height"])
+        for index in np.flatnonzero(~is_placed)[:1]:
+            raise SartomoError(
+                f"{self._label} has a point at row {rows[index]:g}, column {cols[index]:g} that "
+                f"has no height, or lies outside the {grid.rows} rows and {grid.cols} columns of "
+                f"{self._stack.path}. Choose the stack that the points were found in."
+            )
+
+    def _whole_looks(self, points: Table) -> Table:
+        """The points, and after them those of their looks that a filter has taken away."""
+        pixels = points["row"] * self._stack.grid.cols + points["col"]
+        _, look, counts = np.unique(pixels, return_inverse=True, return_counts=True)
+        stated = np.nan_to_num(points["scatterers"], nan=1).clip(1, MAX_SCATTERERS)
+        for index in np.flatnonzero(counts[look] > stated)[:1]:
+            raise SartomoError(
+                f"{self._label} has {counts[look[index]]} points at row {points['row'][index]:g}, "
+                f"column {points['col'][index]:g}, more than their field 'scatterers' says. Give "
+                "the points of one inversion, and merge layers afterwards."
+            )
+        parts = [points]
+        for order in np.unique(stated[counts[look] < stated]):
+            lonely = (stated == order) & (counts[look] < order)
+            parts.append(self._partners(rows_of(points, lonely), int(order)))
+        return joined(parts)
+
+    def _partners(self, points: Table, order: int) -> Table:
+        """The looks are inverted again. What is not nearest to one of the points was missing."""
+        stack, kz = self._stack, self._stack.fields.get("kz")
+        pixels = points["row"] * stack.grid.cols + points["col"]
+        looks, look = np.unique(pixels.astype(np.int64), return_inverse=True)
+        rows, cols = np.divmod(looks, stack.grid.cols)
+        inversion = inversion_for(stack, self._graph, replace(self._settings, max_scatterers=order))
+        values = sample(stack.read, rows, cols)
+        fits = inversion(
+            values, kz and sample(kz, rows, cols), True, self._monitor.check
+        ).candidates
+        assert fits is not None
+        fits = rows_of(fits, fits["scatterers"] == order)
+        heights = np.full((len(looks), order), np.inf)
+        heights[fits["look"], fits["rank"] - 1] = fits["height"]
+        is_missing = np.ones(heights.shape, dtype=bool)
+        is_missing[look, np.abs(heights[look] - points["height"][:, None]).argmin(axis=1)] = False
+        fits = rows_of(fits, is_missing[fits["look"], fits["rank"] - 1])
+        fits.update(row=rows[fits["look"]], col=cols[fits["look"]])
+        return {name: fits[name] for name in points}

@@ -11,8 +11,8 @@ import numpy as np
 from ...solvers.errors import SartomoError
 from ...solvers.inversion.scatterers import Table, rows_of
 from ..geocoding.geocoder import Geocoder
-from ..geocoding.projection import DEGREES, Projection, system
 from ..monitor import Monitor
+from ..storage.projection import DEGREES, Projection, system
 from ..storage.stack import Stack
 
 REFERENCE_POINT, TERRAIN = TIES = ("Reference point", "Terrain")

@@ -84,17 +84,17 @@ class Grid:
 
     def pixels(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Row and column of the pixels that hold map points; they may lie outside the grid."""
-        rows, cols = self._fractions(x, y)
+        rows, cols = self.fractions(x, y)
         return np.floor(rows).astype(np.int64), np.floor(cols).astype(np.int64)
 
     def window_of(self, x: np.ndarray, y: np.ndarray) -> Window:
         """The smallest window with every pixel centre between these map points."""
-        rows, cols = self._fractions(x, y)
+        rows, cols = self.fractions(x, y)
         row, col = int(np.ceil(rows.min() - 0.5)), int(np.ceil(cols.min() - 0.5))
         last_row, last_col = int(np.floor(rows.max() - 0.5)), int(np.floor(cols.max() - 0.5))
         return self.window.overlap(Window(row, col, last_row - row + 1, last_col - col + 1))
 
-    def _fractions(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fractions(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x0, x_col, x_row, y0, y_col, y_row = self.transform
         x, y, area = np.subtract(x, x0), np.subtract(y, y0), x_col * y_row - x_row * y_col
         # Far-away and undefined points must still fit an integer.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from osgeo import ogr, osr
 
-from ..storage.rasters import gdal_errors
+from .rasters import gdal_errors
 
 DEGREES = "EPSG:4326"
 # A line string's WKB starts with its byte order, type and number of vertices.

@@ -16,7 +16,7 @@ from ..storage.earth import metres_per_degree, utm_zone, wrapped
 from ..storage.fields import NodeField, node_positions, sample
 from ..storage.header import Header
 from ..storage.stack import Stack
-from .ground import Ground
+from .ground import Ground, Places
 
 NODES = 17
 
@@ -27,6 +27,20 @@ class Positions(NamedTuple):
     longitude: np.ndarray
     latitude: np.ndarray
     height: np.ndarray
+
+
+class Sight(NamedTuple):
+    """Where in its pixel a point lies, for each height that it might have."""
+
+    places: Places
+    # Degrees of longitude and of latitude for each metre of height.
+    east: np.ndarray
+    north: np.ndarray
+
+    def at(self, heights: np.ndarray) -> Positions:
+        rise = heights - self.places.height
+        longitude = wrapped(self.places.longitude + rise * self.east)
+        return Positions(longitude, self.places.latitude + rise * self.north, heights)
 
 
 class Geocoder:
@@ -41,7 +55,9 @@ class Geocoder:
             )
         rows, cols = node_positions(stack.grid.rows, NODES), node_positions(stack.grid.cols, NODES)
         pixels = np.repeat(rows, len(cols)), np.tile(cols, len(rows))
-        longitude, latitude = np.reshape(self._ground(*pixels)[:2], (2, len(rows), len(cols)))
+        # Pixels all over the scene.
+        self.nodes = self._ground(*pixels)
+        longitude, latitude = np.reshape(self.nodes[:2], (2, len(rows), len(cols)))
         incidence = sample(stack.fields["incidence"], *pixels)[0]
         incidence = incidence[_is_incidence(incidence)]
         if np.isnan(latitude).all() or not len(incidence):
@@ -51,10 +67,10 @@ class Geocoder:
             )
         self._usual_incidence = np.median(incidence)
         middle = np.degrees(np.angle(np.exp(1j * np.radians(longitude[~np.isnan(latitude)])).sum()))
-        self.local_crs = utm_zone(middle, np.nanmedian(latitude))
-        monitor.info(
-            f"The scene lies at latitude {np.nanmedian(latitude):.3f}°, longitude {middle:.3f}°."
-        )
+        self._middle = middle, np.nanmedian(latitude)
+        self.local_crs = utm_zone(*self._middle)
+        monitor.info(f"The scene lies at latitude {self._middle[1]:.3f}°, longitude {middle:.3f}°.")
+        self.pixel_side = self._pixel_side(*pixels)
         self._look_azimuth = stack.fields.get("look_azimuth") or NodeField.constant(
             self._column_azimuth(longitude, latitude)
         )
@@ -63,20 +79,35 @@ class Geocoder:
 
     def __call__(self, rows: np.ndarray, cols: np.ndarray, heights: np.ndarray) -> Positions:
         """Where the scatterers of these pixels are; `heights` are as the inversion gave them."""
+        sight = self.sight(rows, cols)
+        return sight.at(self.absolute(sight, heights))
+
+    def sight(self, rows: np.ndarray, cols: np.ndarray) -> Sight:
         places = self._ground(rows, cols)
-        absolute = heights + self.height_offset
-        if self._stack.header.surface == "DEM":
-            absolute = absolute + places.terrain
         incidence = sample(self._stack.fields["incidence"], rows, cols)[0]
         incidence = np.where(_is_incidence(incidence), incidence, self._usual_incidence)
-        shift = (absolute - places.height) / np.tan(np.radians(incidence))
+        lean = 1 / np.tan(np.radians(incidence))
         azimuth = np.radians(sample(self._look_azimuth, rows, cols)[0])
         east, north = metres_per_degree(places.latitude)
-        return Positions(
-            wrapped(places.longitude + shift * np.sin(azimuth) / east),
-            places.latitude + shift * np.cos(azimuth) / north,
-            absolute,
-        )
+        return Sight(places, lean * np.sin(azimuth) / east, lean * np.cos(azimuth) / north)
+
+    def absolute(self, sight: Sight, heights: np.ndarray) -> np.ndarray:
+        """The inversion's heights, above the vertical datum."""
+        base = sight.places.terrain if self._stack.header.surface == "DEM" else 0
+        return heights + self.height_offset + base
+
+    def flat(self, longitude: np.ndarray, latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Roughly metres east and north of the scene's middle, to fit surfaces in."""
+        east, north = metres_per_degree(self._middle[1])
+        return wrapped(longitude - self._middle[0]) * east, (latitude - self._middle[1]) * north
+
+    def _pixel_side(self, rows: np.ndarray, cols: np.ndarray) -> float:
+        """The side (m) of a square with a pixel's area on the ground."""
+        places = np.column_stack(self.flat(*self.nodes[:2]))
+        known = np.isfinite(places).all(axis=1)
+        design = np.column_stack([rows, cols, np.ones(len(rows))])[known]
+        steps = np.linalg.lstsq(design, places[known], rcond=None)[0][:2]
+        return float(np.sqrt(abs(np.linalg.det(steps)))) or 1.0
 
     def _column_azimuth(self, longitude: np.ndarray, latitude: np.ndarray) -> float:
         """In radar geometry, a row runs along the line of sight, whatever the terrain."""
@@ -114,8 +145,8 @@ class Geocoder:
         self._monitor.info(
             f"Heights count from the reference point (row {point['row']}, column {point['col']}), "
             f"whose own height was not given. It is put on the ground, {level}. If it is on a "
-            "building, all points are that much too low and shifted toward the sensor; calibrate "
-            "with its known height to mend that."
+            "building, all points are that much too low and shifted toward the sensor, unless they "
+            "are tied to the terrain."
         )
         return offset
 

@@ -10,15 +10,22 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ...solvers.inversion.scatterers import Table, rows_of
+from ..geocoding.datum import Datum, with_heights
+from ..geocoding.findings import report_buried, report_mirror
 from ..geocoding.geocoder import Geocoder
+from ..geocoding.terrain import Seen, Terrain, thinned
 from ..monitor import Monitor
+from ..storage.dem import Dem
 from ..storage.projection import DEGREES, Projection, system
 from ..storage.stack import Stack
 
 REFERENCE_POINT, TERRAIN = TIES = ("Reference point", "Terrain")
 NEEDED = ("row", "col", "height")
 # Positions are fields too, since a CSV file keeps no geometry.
-ADDED: dict[str, type] = dict.fromkeys(("longitude", "latitude", "abs_height"), float)
+ADDED: dict[str, type] = dict.fromkeys(
+    ("longitude", "latitude", "abs_height", "abs_stdev", "height_agl"), float
+)
+NOTABLE_MISFIT = 5.0  # m
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,11 @@ class Geocoding:
     """
 
     def __init__(self, stack: Stack, placement: Placement, monitor: Monitor) -> None:
-        self._stack, self._monitor = stack, monitor
-        self._geocoder = geocoder = Geocoder(stack, monitor)
+        dem = Dem(placement.dem) if placement.dem else None
+        if dem and "height" not in stack.fields:
+            stack, dem = with_heights(stack, dem, monitor), None
+        self._stack, self._placement, self._monitor = stack, placement, monitor
+        geocoder = Geocoder(stack, monitor)
         self.crs = placement.crs or geocoder.local_crs
         target = system(self.crs)
         if not (target.IsProjected() or target.IsGeographic()):
@@ -50,37 +60,95 @@ class Geocoding:
                 f"CRS has no place on Earth. Leave it empty for {geocoder.local_crs}."
             )
         self._to_crs = Projection(DEGREES, self.crs, placement.operation)
-        monitor.info(f"CRS: {self._to_crs.name}. Vertical datum: {geocoder.vertical_datum}.")
+        self._to_crs(*geocoder.nodes[:2])
+        monitor.info(f"CRS: {self._to_crs.name}.")
         if target.IsGeographic():
             monitor.info("The 3-D view needs the project to have a projected CRS.")
+        self._datum = Datum(geocoder, dem, placement.geoid, monitor)
+        self._terrain = Terrain(stack, geocoder, self._datum)
         # The item "geocoding" of the layer's record. It is whole after `survey`.
-        self.record: dict[str, Any] = {
-            "vertical_datum": geocoder.vertical_datum,
-            "offset": geocoder.height_offset,
-        }
-        self._count = 0
+        self.record: dict[str, Any] = {"offset": geocoder.height_offset}
+        self._count, self._is_tied = 0, False
 
     def survey(self, tables: Iterable[Table], label: str = "The layer") -> None:
-        """Look at the points as a whole. `label` is how messages call them."""
+        """Find the ground, and judge the points by it. `label` is how messages call them."""
+        terrain, monitor = self._terrain, self._monitor
+        points = thinned(self._counted(tables, label))
+        seen = terrain.see(points)
+        has_place = np.isfinite(seen.place[0])
+        if not has_place.all():
+            points = rows_of(points, has_place)
+            seen = terrain.see(points)
+        dem = self._datum.terrain(seen.sight)
+        terrain.fit(seen, dem, monitor)
+        self._tie(seen)
+        monitor.info(f"Vertical datum: {self._datum.name}.")
+        self.record.update(
+            vertical_datum=self._datum.name,
+            tie=TERRAIN if self._is_tied else REFERENCE_POINT,
+            dem=self._placement.dem or None,
+            geoid=self._placement.geoid,
+        )
+        # A mirror image explains whatever else is wrong.
+        if terrain.has_dem and self._stack.header.surface != "DEM" and not self._is_mirrored:
+            report_mirror(seen, dem, monitor)
+        if not self._is_mirrored:
+            report_buried(points, seen, dem, terrain, self._is_tied, self._count, monitor)
+
+    @property
+    def _is_mirrored(self) -> bool:
+        return any("mirror" in finding.text for finding in self._monitor.findings)
+
+    def _counted(self, tables: Iterable[Table], label: str) -> Iterator[Table]:
         for table in tables:
             self._monitor.check()
             _check_pixels(self._stack, table["row"], table["col"], label)
             self._count += len(table["row"])
+            yield table
+
+    def _tie(self, seen: Seen) -> None:
+        terrain, monitor = self._terrain, self._monitor
+        if terrain.misfit:
+            low, high = np.percentile(terrain.misfit(*seen.pixel), [2, 98])
+            text = f"The points' ground lies {low:+.1f} to {high:+.1f} m from the DEM."
+            if self._placement.tie == TERRAIN:
+                self._is_tied = True
+                self._datum.follow_dem()
+                monitor.info(f"{text} That is taken off the heights.")
+            else:
+                tell = monitor.warn if max(-low, high) > NOTABLE_MISFIT else monitor.info
+                tell(f"{text} TIE={TERRAIN} would take that off the heights.")
+        elif self._placement.tie == TERRAIN:
+            cause = (
+                "too few of them are ground on the DEM" if terrain.has_dem else "there is no DEM"
+            )
+            monitor.warn(f"The points stay tied to the reference point, since {cause}.")
+        if not terrain.knows_smooth_error:
+            monitor.warn(
+                "'abs_stdev' lacks the error that grows with distance from the reference point. "
+                "To have it, give a DEM, or calibrate again with the method Atmosphere."
+            )
 
     def placed(
         self, tables: Iterable[Table]
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, Table]]:
         """x, y, z and the table with `ADDED`, of those points that have a place."""
-        done = kept = 0
+        terrain, done, kept = self._terrain, 0, 0
         for table in tables:
-            rows, cols = table["row"].astype(int), table["col"].astype(int)
-            found = self._geocoder(rows, cols, table["height"])
-            table = {**table, **dict(zip(ADDED, found))}
-            has_place = np.isfinite(found).all(axis=0)
+            seen = terrain.see(table)
+            error = terrain.misfit(*seen.pixel) if terrain.misfit and self._is_tied else 0
+            longitude, latitude, z = seen.sight.at(seen.z - error)
+            z = self._datum.converted(longitude, latitude, z)
+            stdev = terrain.whole_error(seen, self._is_tied)
+            # Without a precision of its own, a point's whole error is unknown.
+            stdev[~np.isfinite(table.get("h_stdev", np.nan) + z)] = np.nan
+            added = longitude, latitude, z, stdev, terrain.above_ground(seen)
+            table = {**table, **dict(zip(ADDED, added))}
+            has_place = np.isfinite(longitude + z)
             if not has_place.all():
                 table = rows_of(table, has_place)
             yield *self._to_crs(table["longitude"], table["latitude"]), table["abs_height"], table
-            done, kept = done + len(rows), kept + len(table["row"])
+            done, kept = done + len(z), kept + len(table["row"])
             self._monitor.progress(done / max(self._count, done, 1))
         if kept < done:
             self._monitor.warn(

@@ -40,6 +40,10 @@ class Mixture:
         sigma = np.sqrt(variance)
         scaled = np.clip(above / sigma, -10, 10)
         ground, facade, roof, stray = self.shares.tolist()
+        # What rises no more than the noise cannot be told from the ground.
+        self.rise = max(
+            self.rise, LEAST_RISE, 2.5 * float(np.median(sigma[:: len(sigma) // 999 | 1]))
+        )
         up = np.clip(above / self.rise, 0, 30)
         built = np.exp(-up) / self.rise
         chances = np.array(
@@ -54,7 +58,7 @@ class Mixture:
         weights = (chances[0] / variance).astype(float)
         self.shares = np.maximum(chances.mean(axis=1, dtype=float), [0.02, 0.01, 0.01, 0.005])
         rise = (chances[1] + chances[2]) @ above / (chances[1].sum() + 2 * chances[2].sum() + 1)
-        self.rise = max(float(rise), LEAST_RISE)
+        self.rise = float(rise)
         # Below the surface there is nothing but noise.
         scoring = weights / variance * np.where(above < 0, 1, 0.01)
         excess = scoring @ (np.square(above) - noise) / scoring.sum()

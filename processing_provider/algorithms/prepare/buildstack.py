@@ -10,8 +10,8 @@ from qgis.core import (
 )
 
 from ....solvers.errors import SartomoError
-from ....stack.building.recipe import build_stack
-from ....stack.building.settings import CONJUGATIONS, SURFACES, Layer, Settings
+from ....stack.sources.table.describe import build_stack
+from ....stack.sources.table.supplement import CONJUGATIONS, SURFACES, Layer, Settings
 from ...base.job import Job
 from ...base.stack_maker import StackMaker
 

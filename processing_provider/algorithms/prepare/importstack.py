@@ -13,10 +13,10 @@ from qgis.core import (
 )
 
 from ....solvers.errors import SartomoError
-from ....stack.importers import product
-from ....stack.importers.crop import Extent
-from ....stack.importers.product import AUTO, DEM, ELLIPSOID, NONE, Settings
-from ....stack.importers.recipe import import_stack
+from ....stack.sources import description
+from ....stack.sources.assembly import import_stack
+from ....stack.sources.crop import Extent
+from ....stack.sources.description import AUTO, DEM, ELLIPSOID, NONE, Settings
 from ....stack.tables.dates import readings
 from ...base.job import Job
 from ...base.stack_maker import StackMaker
@@ -68,7 +68,7 @@ class ImportStack(StackMaker):
             "POLARISATION",
             "Polarisation",
             "For files that have several. Auto takes the first in this list that is there.",
-            (AUTO, *product.POLARISATIONS),
+            (AUTO, *description.POLARISATIONS),
         )
         self._define_advanced()
         self.add_mirror_and_outputs()
@@ -95,7 +95,7 @@ class ImportStack(StackMaker):
             "Path factor",
             "Repeat pass (4π): each image has its own transmitter. Single pass (2π): the "
             "reference's antenna transmits for all. Auto also knows SNAP's bistatic pairs.",
-            (AUTO, product.REPEAT_PASS, product.SINGLE_PASS),
+            (AUTO, description.REPEAT_PASS, description.SINGLE_PASS),
             advanced=True,
         )
         self.add_flag(

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from sartomo.solvers.errors import SartomoError
 from sartomo.solvers.geometry.acquisitions import Acquisitions
-from sartomo.stack.building.recipe import build_stack
-from sartomo.stack.building.settings import Settings
 from sartomo.stack.monitor import Monitor
+from sartomo.stack.sources.table.describe import build_stack
+from sartomo.stack.sources.table.supplement import Settings
 from sartomo.stack.tables.pairs import read_graph
 from sartomo.stack.tables.reader import read_table
 

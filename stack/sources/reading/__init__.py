@@ -1,0 +1,1 @@
+"""Reading headers and rasters that others wrote, with checks."""

@@ -1,0 +1,1 @@
+"""A table with a row per image or interferogram, and the rasters that it names."""

@@ -1,0 +1,1 @@
+"""How the radar sees the ground: from orbits or rasters of angles to kz and flattening."""

@@ -13,6 +13,8 @@ from ..errors import SartomoError
 
 MIN_ACQUISITIONS = 3
 MAX_ACQUISITIONS = 2000
+# Stands for every date of images that have none, such as the channels of an antenna array.
+NO_DATE = dt.date(1900, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,10 @@ class Acquisitions:
         return len(self.dates)
 
     @property
+    def has_dates(self) -> bool:
+        return self.dates[0] != NO_DATE
+
+    @property
     def days(self) -> np.ndarray:
         """Each date as a day number."""
         return np.array([date.toordinal() for date in self.dates], dtype=float)
@@ -79,7 +85,9 @@ class Acquisitions:
 
 
 def default_names(dates: Sequence[dt.date]) -> tuple[str, ...]:
-    """ISO dates; a second image of one date gets "_2"."""
+    """ISO dates; a second image of one date gets "_2". Images without dates are numbered."""
+    if NO_DATE in dates:
+        return tuple(f"image {number}" for number in range(1, len(dates) + 1))
     seen: Counter[str] = Counter()
     names = []
     for date in dates:

@@ -1,110 +1,106 @@
-"""From a processor's files to a stack that `write_stack` can stream to disk."""
+"""From a description to a stack that `write_stack` can stream to disk."""
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
-from typing import Any
+import datetime as dt
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...solvers.errors import SartomoError
 from ...solvers.geometry.acquisitions import Acquisitions
 from ...solvers.geometry.graph import Graph
+from ...solvers.geometry.resolution import rayleigh
 from ..monitor import Monitor
-from ..storage.fields import Field, NodeField
-from ..storage.grid import Grid, Window
+from ..storage.fields import Field
+from ..storage.grid import Window
 from ..storage.header import Header
 from ..storage.stack import Stack
-from .crop import Extent, crop
-from .description import AUTO, DEM, NONE, REPEAT_PASS, SINGLE_PASS, Finding, Product, Settings
-from .processors import gamma, isce, mintpy, snap, stamps
-from .reading.files import Files
-from .table.radar import check_wavelength
-from .viewing.area import Correction, Scene
+from .choices import AUTO, REPEAT_PASS, SINGLE_PASS, Choices
+from .crop import crop
+from .description import DEM, ELLIPSOID, NONE, UNKNOWN, Description, Flattening, Viewing
+from .viewing.area import Area, Correction
 
-# Each has `find(path)`, which gives the product's main file or folder or else None, and `read`.
-# The StaMPS export looks like GAMMA's files, so it comes first.
-FORMATS: tuple[Any, ...] = (stamps, snap, isce, mintpy, gamma)
-DATUM = "WGS 84 ellipsoid"
+PLAUSIBLE_RESOLUTION = (0.2, 3000.0)  # m
 
 
-def read_product(path: Path, settings: Settings, files: Files) -> Product:
-    if not path.exists():
-        raise SartomoError(f"{path} does not exist. Give a processor's folder or a file in it.")
-    for module in FORMATS:
-        if main := module.find(path):
-            return module.read(main, settings, files)
-    raise SartomoError(
-        f"{path} is not in a format that can be imported. Give a SNAP .dim file, a StaMPS export "
-        "(the folder with rslc and diff0), an ISCE2 stack (the folder with merged), MiaplPy's "
-        "slcStack.h5, or GAMMA's SLC_tab or folder of .rslc and .par files. For other rasters, "
-        "use Build stack."
-    )
-
-
-def import_stack(
-    path: str | Path, settings: Settings, monitor: Monitor, extent: Extent | None = None
-) -> tuple[Stack, list[str]]:
-    """The stack, and the files that it will read."""
-    files = Files(monitor)
-    # Damaged headers lead to NaN, which the checks along the way refuse.
-    with np.errstate(all="ignore"):
-        product = read_product(Path(os.path.abspath(path)), settings, files)
-        _check(product, settings, monitor)
-        area = product.grid.window
-        if extent:
-            positions = Scene(product, area, settings).positions() if extent.is_geographic else None
-            area = crop(extent, product.grid, positions, monitor)
-        return _assemble(product, area, settings, monitor), files.used
-
-
-def _check(product: Product, settings: Settings, monitor: Monitor) -> None:
-    check_wavelength(product.wavelength, str(product.path))
-    if settings.wavelength not in (None, product.wavelength):
-        monitor.warn(f"WAVELENGTH is not used: the files give {product.wavelength:.6g} m.")
-    if settings.polarisation != AUTO and not product.polarisation:
-        monitor.warn("POLARISATION is not used: the files' names do not tell polarisations apart.")
-
-
-def _assemble(product: Product, area: Window, settings: Settings, monitor: Monitor) -> Stack:
-    scene = Scene(product, area, settings)
-    viewing, baselines, slant_range = scene.viewing()
-    flattened = product.flattening
-    if settings.flattened != AUTO:
-        flattened = Finding(settings.flattened, "set by FLATTENED")
-    correction = scene.correction(flattened.value, viewing["kz"])
-    try:
-        images = Acquisitions(scene.centre(viewing["kz"]), product.dates, product.wavelength)
-        pairs = Graph.of(product.pairs, images.names) if product.pairs else None
-    except SartomoError as error:
-        raise SartomoError(f"{product.path}: {error}") from None
-    location = _location(scene, settings, monitor)
+def assemble(source: Description, choices: Choices, monitor: Monitor) -> Stack:
+    """The chosen part of a source, in our conventions. The log says what was found and assumed."""
+    area = Area(source, source.grid.window, choices)
+    if choices.extent:
+        window = crop(choices.extent, source.grid, area.positions, monitor)
+        area = Area(source, window, choices)
+    flattening = source.flattening
+    if choices.flattened != AUTO:
+        flattening = Flattening(choices.flattened, "set by FLATTENED")
+    surface = _surface(source, flattening.surface) if choices.flatten == AUTO else choices.flatten
+    viewing, baselines = area.viewing()
+    correction = area.correction(flattening.surface, surface, viewing)
+    images, pairs = _acquisitions(source, viewing.kz, monitor)
+    location = area.location(surface, monitor)
+    is_conjugated = choices.conjugate != source.is_conjugated
     origin = {
-        "algorithm": "importstack",
-        "format": product.format,
-        "path": str(product.path),
-        "window": list(area),
-        "polarisation": product.polarisation,
-        "slant_range": slant_range,
-        "baselines": baselines.tolist(),
-        "baseline_source": product.baseline_source,
-        "flattened": flattened.value,
-        "conjugated": settings.conjugate,
-        "mirrored": settings.mirror,
-        "path_factor": _path_factor(product, settings, images),
+        "format": source.format,
+        "path": str(source.path),
+        "window": list(area.window),
+        "polarisation": source.polarisation,
+        "slant_range": viewing.slant_range,
+        "baselines": None if baselines is None else baselines.tolist(),
+        "baseline_source": source.baseline_source,
+        "flattened": flattening.surface,
+        "conjugated": is_conjugated,
+        "mirrored": choices.mirror,
+        "path_factor": _path_factor(source, choices, images),
+        **source.origin,
     }
-    datum = DATUM if "height" in location or settings.flatten != DEM else "Unknown"
-    header = Header(images, pairs, surface=settings.flatten, vertical_datum=datum, origin=origin)
-    _report(product, header, flattened, scene.centre(viewing["incidence"])[0], monitor)
-    # A crop keeps its place, so that it overlays the whole stack's amplitude.
-    grid = Grid(area.rows, area.cols, (float(area.col), 1.0, 0.0, float(-area.row), 0.0, -1.0))
-    read = _reader(product, area, pairs, correction, settings.conjugate != bool(pairs))
-    return Stack(header, grid, read, {**viewing, **location})
+    has_datum = source.dem or not (area.dem or surface == DEM)
+    header = Header(
+        images,
+        pairs,
+        source.own_kz,
+        surface,
+        source.vertical_datum if has_datum else UNKNOWN,
+        origin=origin,
+        has_amplitudes=source.has_amplitudes,
+    )
+    _report_images(source, header, area, viewing.fields, monitor)
+    _report_assumptions(source, header, flattening, monitor)
+    read = _reader(source, area.window, pairs, correction, is_conjugated != bool(pairs))
+    return Stack(header, source.grid.part(area.window), read, {**viewing.fields, **location})
+
+
+def _surface(source: Description, flattened: str) -> str:
+    """What heights count from by default: the ellipsoid for images in radar geometry."""
+    is_finished = isinstance(source.view, Viewing) or source.grid.has_crs
+    if is_finished or not source.has_amplitudes or (flattened == DEM and not source.dem):
+        return ELLIPSOID if flattened == NONE else flattened
+    return ELLIPSOID
+
+
+def _acquisitions(
+    source: Description, kz: np.ndarray, monitor: Monitor
+) -> tuple[Acquisitions, Graph | None]:
+    try:
+        images = Acquisitions(
+            kz, source.dates, source.wavelength, source.temperatures, source.names
+        )
+        pairs = Graph.of(source.pairs, images.names) if source.pairs else None
+    except SartomoError as error:
+        raise SartomoError(f"{source.path}: {error}") from None
+    if pairs and np.abs(pairs.differences(kz)).max() < 1e-9:
+        raise SartomoError(f"{source.path}: all baselines are equal within pairs. Check them.")
+    if not PLAUSIBLE_RESOLUTION[0] < rayleigh(kz) < PLAUSIBLE_RESOLUTION[1]:
+        monitor.warn(
+            f"A height resolution of {rayleigh(kz):.3g} m is implausible. Check that baselines "
+            "and slant range are in metres, and kz in rad/m."
+        )
+    if max(source.dates) > dt.date.today():
+        monitor.warn(f"The date {max(source.dates)} is in the future. Check the dates.")
+    return images, pairs
 
 
 def _reader(
-    product: Product,
+    source: Description,
     area: Window,
     pairs: Graph | None,
     correction: Correction | None,
@@ -113,9 +109,7 @@ def _reader(
     def read(window: Window) -> np.ndarray:
         # Samples may be NaN or infinite; the writer turns these into no-data.
         with np.errstate(all="ignore"):
-            values = product.read(
-                window._replace(row=window.row + area.row, col=window.col + area.col)
-            )
+            values = source.read(window.within(area))
             if conjugate:
                 np.conjugate(values, out=values)
             if correction:
@@ -134,51 +128,60 @@ def _phasor(phase: np.ndarray) -> np.ndarray:
     return phasor
 
 
-def _location(scene: Scene, settings: Settings, monitor: Monitor) -> dict[str, Field]:
-    """The fields height, latitude and longitude, as far as they are known."""
-    if not scene.dem and settings.flatten == DEM:
-        monitor.warn("Heights count from a DEM that is not in the files, so geocoding cannot work.")
-        return {}
-    fields = {"height": scene.dem or NodeField.constant(scene.height)}
-    if positions := scene.positions():
-        fields["latitude"] = lambda window: positions(window)[:1]
-        fields["longitude"] = lambda window: positions(window)[1:]
-    else:
-        monitor.warn("The files have no latitudes and longitudes, so geocoding cannot work.")
-    return fields
-
-
-def _path_factor(product: Product, settings: Settings, images: Acquisitions) -> str:
-    if settings.path_factor == SINGLE_PASS:
+def _path_factor(source: Description, choices: Choices, images: Acquisitions) -> str:
+    if choices.path_factor == SINGLE_PASS:
         return "2π (one antenna transmits for all images)"
-    if settings.path_factor == REPEAT_PASS or not product.transmitters:
+    if isinstance(source.view, Viewing):
+        return f"as in {source.baseline_source}"
+    if choices.path_factor == REPEAT_PASS or not source.transmitters:
         return "4π (repeat pass)"
-    receivers = ", ".join(images.names[image] for image in product.transmitters)
+    receivers = ", ".join(images.names[image] for image in source.transmitters)
     return f"4π, and 2π within bistatic pairs, whose receivers are taken to be {receivers}"
 
 
-def _report(
-    product: Product, header: Header, flattened: Finding, incidence: float, monitor: Monitor
+def _report_images(
+    source: Description, header: Header, area: Area, fields: Mapping[str, Field], monitor: Monitor
 ) -> None:
-    images, origin = header.acquisitions, header.origin
-    row, col, rows, cols = origin["window"]
+    images, origin, (row, col, rows, cols) = header.acquisitions, header.origin, area.window
     paired = f"{len(header.pairs)} interferograms of " if header.pairs else ""
-    part = f" from row {row}, column {col}" if rows * cols < product.grid.window.size else ""
-    monitor.info(f"{product.format}: {product.path}")
+    span = f"from {images.dates[0]} to {images.dates[-1]}" if images.has_dates else "without dates"
+    part = f" from row {row}, column {col}" if area.window != source.grid.window else ""
+    monitor.info(f"{source.format}: {source.path}")
+    monitor.info(f"{paired}{len(images)} images {span}, {rows} rows × {cols} columns{part}.")
+    if origin["baselines"]:
+        listed = zip(images.names, origin["baselines"])
+        monitor.info(
+            f"Wavelength {source.wavelength:.6g} m; at the centre, slant range "
+            f"{origin['slant_range']:,.0f} m and incidence "
+            f"{area.centre(fields['incidence'])[0]:.2f}°. "
+            f"Perpendicular baselines, from {source.baseline_source}: "
+            f"{', '.join(f'{name} {round(length, 1) + 0:.1f} m' for name, length in listed)}."
+        )
+        if len(set(images.dates)) < len(images) and not source.transmitters:
+            monitor.warn(
+                "Some images share a date, and the files do not mark them as bistatic. If one "
+                "antenna transmitted for two images, use Build stack with its 'bistatic' column."
+            )
+    if images.wavelength is None or not images.has_dates:
+        lacking = "a wavelength" if images.has_dates else "dates"
+        monitor.info(f"Without {lacking}, this stack gives heights but not motion.")
+    if not header.has_amplitudes:
+        monitor.info(
+            "The rasters hold phases without amplitudes. That gives one scatterer's height and "
+            "motion in each pixel. Separating layover needs amplitudes, and so do reflectivities, "
+            "the amplitude layer and choosing looks by brightness."
+        )
+
+
+def _report_assumptions(
+    source: Description, header: Header, flattening: Flattening, monitor: Monitor
+) -> None:
+    words = {DEM: "the DEM", ELLIPSOID: "the ellipsoid", UNKNOWN: "an unnamed surface"}
+    before, origin = flattening.surface, header.origin
+    state = "not flattened" if before == NONE else f"flattened to {words[before]}"
     monitor.info(
-        f"{paired}{len(images)} images from {images.dates[0]} to {images.dates[-1]}, "
-        f"{rows} rows × {cols} columns{part}. Wavelength {product.wavelength:.6g} m; at the "
-        f"centre, slant range {origin['slant_range']:,.0f} m and incidence {incidence:.2f}°."
-    )
-    listed = zip(images.names, origin["baselines"])
-    monitor.info(
-        f"Perpendicular baselines, from {product.baseline_source}: "
-        f"{', '.join(f'{name} {round(length, 1) + 0:.1f} m' for name, length in listed)}."
-    )
-    before = "not flattened" if flattened.value == NONE else f"flattened to {_the(flattened.value)}"
-    monitor.info(
-        f"Flattening: the input is {before} ({flattened.basis}). "
-        f"Heights will count from {_the(header.surface)}."
+        f"Flattening: the input is {state} ({flattening.basis}). "
+        f"Heights will count from {'it' if before == header.surface else words[header.surface]}."
     )
     forms = ("phase falls as range grows", "phase rises as range grows")
     if header.pairs:
@@ -188,12 +191,3 @@ def _report(
         f"Baseline sign: {'mirrored' if origin['mirrored'] else 'as found'}. "
         f"Path factor: {origin['path_factor']}."
     )
-    if len(set(images.dates)) < len(images) and not product.transmitters:
-        monitor.warn(
-            "Some images share a date, and the files do not mark them as bistatic. If one antenna "
-            "transmitted for two images, use Build stack with its 'bistatic' column."
-        )
-
-
-def _the(surface: str) -> str:
-    return "the DEM" if surface == DEM else "the ellipsoid"

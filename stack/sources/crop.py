@@ -1,4 +1,4 @@
-"""Which pixels to import."""
+"""Which pixels to take."""
 
 from __future__ import annotations
 
@@ -11,32 +11,50 @@ from ..monitor import Monitor
 from ..storage.earth import wrapped
 from ..storage.fields import Field, on_nodes
 from ..storage.grid import Grid, Window
+from ..storage.projection import DEGREES, Projection
 
 NODES = 25
 TILE = 512
 
 
 class Extent(NamedTuple):
-    """A box in WGS 84 degrees, or else in the coordinates of the amplitude layer."""
+    """A box in a CRS, or without one in the coordinates of the amplitude layer."""
 
     west: float
     east: float
     south: float
     north: float
-    is_geographic: bool
+    crs: str = ""
+
+    def to(self, crs: str) -> Extent:
+        """The box around this one in another CRS. An extent without a CRS stays as it is."""
+        if not self.crs or self.crs == crs:
+            return self
+        across, up = np.meshgrid(np.linspace(*self[:2], 9), np.linspace(*self[2:4], 9))
+        x, y = Projection(self.crs, crs)(across.ravel(), up.ravel())
+        if crs == DEGREES:
+            x = x[0] + wrapped(x - x[0])
+        return Extent(x.min(), x.max(), y.min(), y.max(), crs)
+
+    def window(self, grid: Grid) -> Window:
+        """The pixels of a map grid within it; `size` is 0 if there are none."""
+        box = self.to(grid.crs)
+        return grid.window_of(np.repeat(box[:2], 2), np.tile(box[2:4], 2))
 
 
 def crop(extent: Extent, grid: Grid, positions: Field | None, monitor: Monitor) -> Window:
     """The smallest window with every pixel in the extent."""
+    x, y = grid.centres(np.array([-0.5, grid.rows - 0.5]), np.array([-0.5, grid.cols - 0.5]))
     remedy = (
-        f"x from 0 to {grid.cols} and y from {-grid.rows} to 0 without a CRS, as on the amplitude "
-        "layer"
+        f"x from {x.min():.8g} to {x.max():.8g} and y from {y.min():.8g} to {y.max():.8g} without "
+        "a CRS, as on the amplitude layer"
     )
-    if not extent.is_geographic:
-        window = grid.window_of(np.array(extent[:2]), np.array(extent[2:4]))
+    if grid.has_crs or not extent.crs:
+        window = extent.window(grid)
         if not window.size:
             raise SartomoError(f"The extent lies outside the stack. Give {remedy}.")
         return window
+    extent = extent.to(DEGREES)
     nodes = on_nodes(positions, grid, NODES, NODES) if positions else None
     if not positions or not nodes or np.isnan(nodes.values).all():
         raise SartomoError(f"The stack has no latitudes and longitudes to crop by. Give {remedy}.")

@@ -6,9 +6,9 @@ import numpy as np
 from osgeo import gdal
 
 from ...solvers.errors import SartomoError
-from .earth import is_height
-from .fields import sample
-from .grid import Window
+from .earth import is_height, to_degrees
+from .fields import Field, sample
+from .grid import Grid, Window
 from .integrity import open_whole
 from .projection import DEGREES, Projection, system
 from .rasters import grid_of, open_raster, read_bands
@@ -51,3 +51,16 @@ class Dem:
         heights = np.full(len(x), np.nan)
         heights[inside] = np.nansum(weights * values, axis=0) / np.where(total > 0.5, total, np.nan)
         return heights
+
+    def on(self, grid: Grid, positions: Field | None) -> Field:
+        """The heights of pixels with these latitudes and longitudes, or else on a map grid."""
+
+        def read(window: Window) -> np.ndarray:
+            if positions:
+                latitude, longitude = positions(window).reshape(2, -1)
+            else:
+                centres = grid.centres(*np.mgrid[window.slices].reshape(2, -1))
+                longitude, latitude = to_degrees(*centres, grid.crs)
+            return self(longitude, latitude).reshape(1, window.rows, window.cols)
+
+        return read

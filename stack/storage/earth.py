@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from osgeo import osr
 
-from .rasters import gdal_errors
+from .projection import DEGREES, Projection
 
 SEMI_MAJOR_AXIS = 6378137.0
 ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -36,15 +35,8 @@ def metres_per_degree(latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
-    """Longitude and latitude of points in a CRS (WKT)."""
-    with gdal_errors("Cannot place the rasters' CRS on Earth", "Check their georeferencing."):
-        source, target = osr.SpatialReference(crs), osr.SpatialReference()
-        target.SetWellKnownGeogCS("WGS84")
-        for system in (source, target):
-            system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-        transform = osr.CoordinateTransformation(source, target)
-        points = np.array(transform.TransformPoints(np.column_stack([x, y]).tolist()))
-    return points[:, 0], points[:, 1]
+    """Longitude and latitude of points in a CRS."""
+    return Projection(crs, DEGREES)(x, y)
 
 
 def utm_zone(longitude: float, latitude: float) -> str:

@@ -58,6 +58,24 @@ def _weights(nodes: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(positions, nodes, unit) for unit in np.eye(len(nodes))], axis=1)
 
 
+def cropped(field: Field, area: Window) -> Field:
+    """The field for windows that count from the corner of `area`."""
+    if isinstance(field, NodeField):
+        return NodeField(field.rows - area.row, field.cols - area.col, field.values)
+    return lambda window: field(window.within(area))
+
+
+def layer_of(field: Field, index: int) -> Field:
+    if isinstance(field, NodeField):
+        return NodeField(field.rows, field.cols, field.values[index : index + 1])
+    return lambda window: field(window)[index : index + 1]
+
+
+def at_centre(field: Field, area: Window) -> np.ndarray:
+    """A value per layer."""
+    return field(Window(area.rows // 2, area.cols // 2, 1, 1).within(area))[:, 0, 0]
+
+
 def node_positions(length: int, count: int) -> np.ndarray:
     """Up to `count` evenly spread pixel indices, with the first and the last."""
     return np.unique(np.linspace(0, length - 1, count).round().astype(int))

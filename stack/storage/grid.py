@@ -35,6 +35,10 @@ class Window(NamedTuple):
         cols = min(self.col + self.cols, other.col + other.cols) - col
         return Window(row, col, max(rows, 0), max(cols, 0))
 
+    def within(self, outer: Window) -> Window:
+        """This window, which counts from the corner of `outer`, as `outer` itself is counted."""
+        return self._replace(row=self.row + outer.row, col=self.col + outer.col)
+
     def grown(self, margin: int) -> Window:
         return Window(
             self.row - margin, self.col - margin, self.rows + 2 * margin, self.cols + 2 * margin
@@ -76,6 +80,13 @@ class Grid:
         _, x_col, x_row, _, y_col, y_row = self.transform
         return float(min(np.hypot(x_col, y_col), np.hypot(x_row, y_row)))
 
+    def part(self, window: Window) -> Grid:
+        """A crop. It keeps its place, so that it overlays the whole."""
+        x, y = self.centres(np.array(window.row - 0.5), np.array(window.col - 0.5))
+        _, x_col, x_row, _, y_col, y_row = self.transform
+        transform = float(x), x_col, x_row, float(y), y_col, y_row
+        return Grid(window.rows, window.cols, transform, self.crs)
+
     def centres(self, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map x and y of pixel centres. Fractions are allowed: row − 0.5 is the upper edge."""
         x0, x_col, x_row, y0, y_col, y_row = self.transform
@@ -95,6 +106,7 @@ class Grid:
         return self.window.overlap(Window(row, col, last_row - row + 1, last_col - col + 1))
 
     def fractions(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Row and column of map points, from the grid's corner: a centre is at a half."""
         x0, x_col, x_row, y0, y_col, y_row = self.transform
         x, y, area = np.subtract(x, x0), np.subtract(y, y0), x_col * y_row - x_row * y_col
         # Far-away and undefined points must still fit an integer.

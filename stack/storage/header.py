@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,10 +35,7 @@ class Header:
 
     @property
     def band_names(self) -> list[str]:
-        names = self.acquisitions.names
-        if self.pairs is None:
-            return list(names)
-        return [f"{names[first]} / {names[second]}" for first, second in self.pairs.pairs]
+        return band_names(self.acquisitions.names, self.pairs)
 
     def to_json(self) -> dict[str, Any]:
         images = self.acquisitions
@@ -66,6 +64,12 @@ class Header:
             if not isinstance(record[name], kinds):
                 raise TypeError(f"'{name}' has the wrong type")
         return cls(images, pairs, **{name: record[name] for name in _PLAIN})
+
+
+def band_names(images: Sequence[str], pairs: Graph | None) -> list[str]:
+    if pairs is None:
+        return list(images)
+    return [f"{images[first]} / {images[second]}" for first, second in pairs.pairs]
 
 
 _PLAIN: dict[str, tuple[type, ...]] = {

@@ -12,8 +12,10 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ..monitor import Monitor
+from .dates_at_fault import exclusion_advice
 from .fields import Field, NodeField, compacted
 from .grid import Window
+from .header import Header
 from .rasters import RasterWriter, streaming_windows
 from .stack import FORMAT_VERSION, GEOMETRY_ENDING, METADATA_KEY, Stack, geometry_path, open_stack
 
@@ -59,12 +61,23 @@ def write_stack(
             if rough:
                 geometry.write(window, np.concatenate([field(window) for field in rough]))
         if not has_data.all():
-            empty = ", ".join(np.array(stack.header.band_names)[~has_data][:5])
-            raise SartomoError(f"There is nothing but no-data in {empty}. Leave that out.")
+            raise _empty_bands(stack.header, np.flatnonzero(~has_data))
         record = {"version": FORMAT_VERSION, "id": stack_id, "size": [grid.rows, grid.cols]}
         record.update(stack.header.to_json(), fields=entries)
         bands.set_metadata(METADATA_KEY, json.dumps(record, separators=(",", ":")))
     return open_stack(path)
+
+
+def _empty_bands(header: Header, bands: np.ndarray) -> SartomoError:
+    remedy = "Leave that out."
+    if "excluded" in header.origin:
+        images = header.pairs.secondary[bands] if header.pairs else bands
+        dates = [header.acquisitions.dates[image] for image in images]
+        remedy = exclusion_advice([*header.origin["excluded"], *dates])
+    if len(bands) == len(header.band_names):
+        remedy = "Check the files, and that the extent lies where they have samples."
+    names = ", ".join(header.band_names[band] for band in bands[:5])
+    return SartomoError(f"There is nothing but no-data in {names}. {remedy}")
 
 
 def _describe(fields: dict[str, Field]) -> tuple[dict[str, Any], list[Field], list[str]]:

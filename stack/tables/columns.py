@@ -74,6 +74,7 @@ COLUMNS = {
     "wavelength": Column("lambda λ radarwavelength", LENGTH),
     "slant_range": Column("slantrangedistance", LENGTH),
     "incidence": Column("incidenceangle incidentangle incangle", DEGREES),
+    "look_azimuth": Column("", DEGREES),
     "reference": Column("ref master primary first image1"),
     "secondary": Column("sec slave second image2"),
     "row": Column("line rowindex", COUNT),

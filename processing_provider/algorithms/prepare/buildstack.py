@@ -10,8 +10,9 @@ from qgis.core import (
 )
 
 from ....solvers.errors import SartomoError
-from ....stack.sources.table.describe import build_stack
-from ....stack.sources.table.supplement import CONJUGATIONS, SURFACES, Layer, Settings
+from ....stack.sources.choices import Choices
+from ....stack.sources.table.supplement import CONJUGATIONS, SURFACES, Layer, Supplement
+from ....stack.steps.open_source import build_stack
 from ...base.job import Job
 from ...base.stack_maker import StackMaker
 
@@ -122,15 +123,15 @@ class BuildStack(StackMaker):
         )
 
     def execute(self, job: Job) -> None:
-        stack, files = build_stack(job.table("TABLE"), _settings(job), job.monitor)
-        self.write(job, stack, files)
+        table, choices = job.table("TABLE"), Choices(mirror=job.flag("MIRROR"))
+        self.write(job, *build_stack(table, _supplement(job), choices, job.monitor))
 
 
-def _settings(job: Job) -> Settings:
+def _supplement(job: Job) -> Supplement:
     layers = job.layers.get("LAYERS", [])
     if job.is_set("LAYERS") and not layers:
         raise SartomoError("QGIS cannot open the rasters in LAYERS. Check their paths.")
-    return Settings(
+    return Supplement(
         [Layer(layer.name, layer.source) for layer in layers],
         job.optional_number("WAVELENGTH"),
         job.optional_number("SLANT_RANGE"),
@@ -145,5 +146,4 @@ def _settings(job: Job) -> Settings:
         job.text("VERTICAL_DATUM").strip() or "Unknown",
         job.choice("CONJUGATION"),
         job.flag("NEGATE_PHASE"),
-        job.flag("MIRROR"),
     )

@@ -6,20 +6,18 @@ import datetime as dt
 import re
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
     QgsProcessingParameterString,
 )
 
 from ....solvers.errors import SartomoError
-from ....stack.sources import description
-from ....stack.sources.assembly import import_stack
-from ....stack.sources.crop import Extent
-from ....stack.sources.description import AUTO, DEM, ELLIPSOID, NONE, Settings
+from ....stack.sources.choices import AUTO, POLARISATIONS, REPEAT_PASS, SINGLE_PASS, Choices
+from ....stack.sources.description import DEM, ELLIPSOID, NONE
+from ....stack.sources.formats import import_stack
 from ....stack.tables.dates import readings
 from ...base.job import Job
-from ...base.stack_maker import StackMaker
+from ...base.stack_maker import StackMaker, extent_of
 
 
 class ImportStack(StackMaker):
@@ -68,7 +66,7 @@ class ImportStack(StackMaker):
             "POLARISATION",
             "Polarisation",
             "For files that have several. Auto takes the first in this list that is there.",
-            (AUTO, *description.POLARISATIONS),
+            (AUTO, *POLARISATIONS),
         )
         self._define_advanced()
         self.add_mirror_and_outputs()
@@ -95,7 +93,7 @@ class ImportStack(StackMaker):
             "Path factor",
             "Repeat pass (4π): each image has its own transmitter. Single pass (2π): the "
             "reference's antenna transmits for all. Auto also knows SNAP's bistatic pairs.",
-            (AUTO, description.REPEAT_PASS, description.SINGLE_PASS),
+            (AUTO, REPEAT_PASS, SINGLE_PASS),
             advanced=True,
         )
         self.add_flag(
@@ -106,7 +104,7 @@ class ImportStack(StackMaker):
         )
 
     def execute(self, job: Job) -> None:
-        settings = Settings(
+        choices = Choices(
             job.choice("FLATTEN"),
             job.choice("POLARISATION"),
             _dates(job.text("EXCLUDE")),
@@ -116,9 +114,9 @@ class ImportStack(StackMaker):
             job.choice("PATH_FACTOR"),
             job.flag("CONJUGATE"),
             job.flag("MIRROR"),
+            extent_of(job),
         )
-        stack, files = import_stack(job.value("File", "INPUT"), settings, job.monitor, _extent(job))
-        self.write(job, stack, files)
+        self.write(job, *import_stack(job.value("File", "INPUT"), choices, job.monitor))
 
 
 def _dates(text: str) -> set[dt.date]:
@@ -130,15 +128,3 @@ def _dates(text: str) -> set[dt.date]:
             raise SartomoError(f"'{word}' in EXCLUDE {cause}. Write dates as 2016-06-14.")
         dates |= meanings
     return dates
-
-
-def _extent(job: Job) -> Extent | None:
-    if not job.is_set("EXTENT"):
-        return None
-    value, crs = job.parameters["EXTENT"], job.value("ExtentCrs", "EXTENT")
-    # QGIS lends the project's CRS to bare numbers, which here mean columns and rows.
-    is_bare = isinstance(value, str) and re.fullmatch(r"[-+\d\s.,eE]+(\[\s*\])?", value)
-    is_geographic = not is_bare and crs.isValid() and bool(crs.ellipsoidAcronym())
-    degrees = [QgsCoordinateReferenceSystem("EPSG:4326")] if is_geographic else []
-    box = job.value("Extent", "EXTENT", *degrees)
-    return Extent(box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum(), is_geographic)

@@ -1,1 +1,1 @@
-"""Stacks as SAR processors write them. A format's module has `find` and `describe`."""
+"""Stacks as SAR processors write them: a module per format."""

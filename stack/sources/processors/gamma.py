@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from ....solvers.errors import SartomoError
+from ...storage.dates_at_fault import blaming
 from ...storage.fields import Field
 from ...storage.grid import Grid
-from ..description import AUTO, DEM, NONE, POLARISATIONS, Finding, Product, Settings
+from ..choices import AUTO, POLARISATIONS, Choices
+from ..description import DEM, NONE, Description, Flattening
 from ..reading.files import Files, as_heights, check_size, listing
 from ..reading.headers import Entries, dates_in_name
 from ..viewing.orbits import Formation, Orbit, Track
@@ -132,47 +134,54 @@ def _polarisation(path: Path) -> str | None:
     return next((word for word in words if word in POLARISATIONS), None)
 
 
-def read(path: Path, settings: Settings, files: Files) -> Product:
+def describe(path: Path, choices: Choices, files: Files) -> Description:
     folder, images = _images(path, files)
     found = [_polarisation(data) for data, _ in images]
-    chosen = settings.choose_polarisation(found, path, files.monitor)
+    chosen = choices.choose_polarisation(found, path, files.monitor)
     images = [image for image, name in zip(images, found) if name in (chosen, None)]
     if not any(re.search(r"rslc|^r\d", f"{d.name} {d.parent.name}".lower()) for d, _ in images):
         files.monitor.warn("No image is named as resampled (.rslc). They must be coregistered.")
-    for data, _ in images:
-        _check_is_mosaic(data, files)
-    pars = [files.entries(par) for _, par in images]
-    dates = [parfile.date_of(par) for par in pars]
-    kept = settings.kept(dates, path)
+    dates = [_date(par, choices, files) for _, par in images]
+    kept = choices.kept(dates, path)
     # Companion files lie beside the images' folder as often as within it.
     home = folder.parent if folder.name.lower().startswith(("rslc", "slc")) else folder
     first = _reference(path, home, images, dates, files)
-    grid, track = parfile.grid_of(pars[first]), track_of(pars[first], files)
+    reference = files.entries(images[first][1])
+    grid, track = parfile.grid_of(reference), track_of(reference, files)
+    orbits = []
+    layers = []
     for index in kept:
-        check_size(pars[index].path, parfile.grid_of(pars[index]), grid)
-    formation = Formation(track, [parfile.state_vectors(pars[n]) for n in kept], grid.rows)
-    layers = [parfile.samples(images[n][0], pars[n], files) for n in kept]
+        with blaming(dates[index]):
+            data, par = images[index][0], files.entries(images[index][1])
+            _check_is_mosaic(data, files)
+            check_size(par.path, parfile.grid_of(par), grid)
+            orbits.append(parfile.state_vectors(par, dates[index]))
+            layers.append(parfile.samples(data, par, files))
+    formation = Formation(track, orbits, grid.rows)
     heights = _companions(home, HEIGHT_FILES, grid)
     files.monitor.info(
         f"Heights: {heights[0]}, taken as above the ellipsoid."
         if heights
         else "There is no DEM in radar geometry at the images' size (*.hgt, *dem.rdc, *rdc.dem)."
     )
-    flattening = Finding(NONE, "GAMMA's resampling removes no phase")
+    flattening = Flattening(NONE, "GAMMA's resampling removes no phase")
     phases = _simulated_phases(home, grid, dates[first], [dates[n] for n in kept])
-    if phases and heights and settings.flattened == AUTO:
-        layers = [
-            _flattened(layer, files.raw(phase, grid, "f4", 1)) if phase else layer
-            for layer, phase in zip(layers, phases)
-        ]
-        flattening = Finding(DEM, "once GAMMA's simulated phases, *.sim_unw, are applied")
-    return Product(
+    if phases and heights and choices.flattened == AUTO:
+        flattening = Flattening(DEM, "once GAMMA's simulated phases, *.sim_unw, are applied")
+
+    def layer(index: int) -> Field:
+        if flattening.surface == NONE or not (file := phases[index]):
+            return layers[index]
+        phase = files.raw(file, grid, "f4", 1)
+        return lambda window: layers[index](window) * np.exp(1j * phase(window))
+
+    return Description(
         "GAMMA",
         path,
         grid,
         [dates[n] for n in kept],
-        parfile.wavelength_of(pars[first]),
-        files.stacked(layers),
+        parfile.wavelength_of(reference),
+        files.stacked(layer, [dates[n] for n in kept]),
         flattening,
         formation.view,
         "the orbits",
@@ -181,6 +190,18 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
         dem=as_heights(files.raw(heights[0], grid, "f4", 1)) if heights else None,
         polarisation=chosen,
     )
+
+
+def _date(par: Path, choices: Choices, files: Files) -> dt.date:
+    """By its name if the file cannot be read, so that it can still be left out."""
+    named = next(reversed(dates_in_name(par)), None)
+    try:
+        with blaming(named):
+            return parfile.date_of(files.entries(par))
+    except SartomoError:
+        if named and named in choices.excluded:
+            return named
+        raise
 
 
 def track_of(par: Entries, files: Files) -> Track:
@@ -247,7 +268,3 @@ def _simulated_phases(
     phases = [found.get((reference, date)) for date in dates]
     is_whole = all(phase or date == reference for phase, date in zip(phases, dates))
     return phases if is_whole and len(set(dates)) == len(dates) else []
-
-
-def _flattened(layer: Field, phase: Field) -> Field:
-    return lambda window: layer(window) * np.exp(1j * phase(window))

@@ -14,9 +14,11 @@ from typing import Callable
 import numpy as np
 
 from ....solvers.errors import SartomoError
+from ...storage.dates_at_fault import blaming
 from ...storage.fields import Field, NodeField, sample
 from ...storage.grid import Grid
-from ..description import DEM, Finding, Product, Settings, View
+from ..choices import Choices
+from ..description import DEM, Description, Flattening, View
 from ..reading.files import Files, as_heights, as_positions, check_size, listing, roots_of
 from ..reading.headers import EPOCH, parse_date
 from ..table.radar import LOW_RANGE
@@ -57,7 +59,7 @@ def _slc_file(merged: Path, date: dt.date) -> Path:
     folder = merged / "SLC" / f"{date:%Y%m%d}"
     for file in _raster_files(folder, f"{folder.name}.slc"):
         return file
-    raise SartomoError(f"{folder} has no {folder.name}.slc. Copy it again, or leave that date out.")
+    raise SartomoError(f"{folder} has no {folder.name}.slc. Copy it again.")
 
 
 def _geometry_file(merged: Path, name: str, grid: Grid, files: Files) -> Path:
@@ -70,15 +72,18 @@ def _geometry_file(merged: Path, name: str, grid: Grid, files: Files) -> Path:
     return file
 
 
-def read(merged: Path, settings: Settings, files: Files) -> Product:
+def describe(merged: Path, choices: Choices, files: Files) -> Description:
     folders = [
         folder for folder in listing(merged / "SLC", "[12]" + "[0-9]" * 7) if folder.is_dir()
     ]
     found = [date for folder in folders if (date := parse_date(folder.name))]
-    dates = [found[index] for index in settings.kept(found, merged / "SLC")]
-    slcs = [_slc_file(merged, date) for date in dates]
-    grid = files.grid(slcs[0])
-    layers = [files.raster(file, grid, np.complex64) for file in slcs]
+    dates = [found[index] for index in choices.kept(found, merged / "SLC")]
+    with blaming(dates[0]):
+        first = _slc_file(merged, dates[0])
+        grid = files.grid(first)
+    read = files.stacked(
+        lambda n: files.raster(_slc_file(merged, dates[n]), grid, np.complex64), dates
+    )
 
     def geometry(name: str, band: int = 1) -> Field:
         return files.raster(_geometry_file(merged, name, grid, files), grid, np.float64, [band])
@@ -88,7 +93,7 @@ def read(merged: Path, settings: Settings, files: Files) -> Product:
     root = merged.parent if merged.name == "merged" else merged
     swath_files = [file for name in REFERENCE for file in listing(root / name, "IW[1-3].xml")]
     swaths = [read_swath(file, files) for file in swath_files]
-    wavelength, ranges = _radar(merged, swaths, grid, angles, settings, files)
+    wavelength, ranges = _radar(merged, swaths, grid, angles, choices, files)
     orbits = _orbits(root, swaths, dates, files)
     if orbits:
         source = "the orbits"
@@ -106,15 +111,15 @@ def read(merged: Path, settings: Settings, files: Files) -> Product:
         sight = Sight(reference, points)
         return sight.view(sight.baselines(others))
 
-    is_tops = bool(swaths) or any(".full" in file.name for file in slcs)
-    return Product(
+    is_tops = bool(swaths) or ".full" in first.name
+    return Description(
         f"ISCE2 {'topsStack' if is_tops else 'stripmapStack'}",
         merged,
         grid,
         dates,
         wavelength,
-        files.stacked(layers),
-        Finding(DEM, "assumed, as ISCE2 does so unless told otherwise"),
+        read,
+        Flattening(DEM, "assumed, as ISCE2 does so unless told otherwise"),
         view,
         source,
         dem=dem,
@@ -127,14 +132,14 @@ def _radar(
     swaths: Sequence[Swath],
     grid: Grid,
     angles: Angles,
-    settings: Settings,
+    choices: Choices,
     files: Files,
 ) -> tuple[float, PixelFunction]:
     """The wavelength and the slant ranges."""
     if swaths:
         near = min(swath.near_range for swath in swaths)
         return swaths[0].wavelength, lambda _, cols: near + cols * swaths[0].range_spacing
-    wavelength, middle = settings.wavelength, settings.slant_range
+    wavelength, middle = choices.wavelength, choices.slant_range
     # MintPy's preparation copies the shelve's values into a text file beside it.
     for file in listing(merged / "SLC", "*/*Shelve/data.rsc")[:1]:
         copy = files.entries(file)
@@ -167,10 +172,11 @@ def _orbits(
         found = [
             f for n in SECONDARIES for f in listing(root / n / f"{date:%Y%m%d}", "IW[1-3].xml")
         ]
-        vectors = read_swath(found[0], files).vectors if found else None
+        with blaming(date):
+            vectors = read_swath(found[0], files).vectors if found else None
         if not vectors and date not in _days(reference):
             return []
-        orbits.append(vectors or reference)
+        orbits.append((vectors or reference)._replace(date=date))
     return orbits
 
 
@@ -187,7 +193,10 @@ def _baselines(
     if all(file.is_file() for file in coarse) and all(
         files.grid(file) == grid for file in full if file.is_file()
     ):
-        fields = [_baseline_grid(file, grid, files) for file in coarse]
+        fields = []
+        for date, file in zip(dates, coarse):
+            with blaming(date):
+                fields.append(_baseline_grid(file, grid, files))
         # The grids' sign is that of (look × baseline) · velocity.
         return (
             lambda *at: -np.concatenate([sample(field, *at) for field in fields]),

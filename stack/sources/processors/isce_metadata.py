@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ....solvers.errors import SartomoError
+from ...storage.dates_at_fault import blaming
 from ..reading.files import Files, listing
 from ..reading.headers import Entries, dates_in_name
 from ..viewing.orbits import MAX_BASELINE, StateVectors
@@ -57,13 +58,13 @@ def text_baselines(folder: Path, dates: list[dt.date], files: Files) -> np.ndarr
         )
     reference, baselines = references.pop(), np.zeros((len(dates), 2))
     for index, date in enumerate(dates):
-        if date != reference:
-            if (reference, date) not in pairs:
+        with blaming(date):
+            if (reference, date) in pairs and date != reference:
+                baselines[index] = _pair_baseline(pairs[reference, date], files)
+            elif date != reference:
                 raise SartomoError(
-                    f"{folder} has no baseline for {date}. Run the processor's baseline step "
-                    "again, or leave that date out."
+                    f"{folder} has no baseline for {date}. Run the processor's baseline step again."
                 )
-            baselines[index] = _pair_baseline(pairs[reference, date], files)
     return baselines
 
 

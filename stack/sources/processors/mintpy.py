@@ -11,10 +11,12 @@ from osgeo import gdal, gdal_array
 
 from ....solvers.errors import SartomoError
 from ....solvers.geometry.acquisitions import MAX_ACQUISITIONS
+from ...storage.dates_at_fault import blaming
 from ...storage.fields import Field, sample
 from ...storage.grid import Grid, Window
 from ...storage.rasters import gdal_errors
-from ..description import DEM, NONE, Finding, Product, Settings, View
+from ..choices import Choices
+from ..description import DEM, NONE, Description, Flattening, View
 from ..reading.files import Files, as_heights, as_positions, check_size
 from ..reading.headers import AGAIN, Entries, parse_date
 from ..reading.lzf import LzfRaster
@@ -109,7 +111,7 @@ class Hdf5File:
         return [partial(read, layer) for layer in range(count[0] if count else 1)]
 
 
-def read(path: Path, settings: Settings, files: Files) -> Product:
+def describe(path: Path, choices: Choices, files: Files) -> Description:
     stack, geometry = Hdf5File(path, files), Hdf5File(path.with_name(GEOMETRY), files)
     count, rows, cols = stack.shape("slc", 3)
     if count > 10 * MAX_ACQUISITIONS:
@@ -118,9 +120,11 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
     found = [date for date in map(parse_date, stack.per_image("date", count)) if date]
     if len(found) < count:
         raise SartomoError(f"Not every 'date' in {path} is a date such as 20160614. {AGAIN}")
-    kept = settings.kept(found, path)
-    texts = stack.per_image("bperp", count)
-    lengths = [Entries(path, [("bperp", texts[n])]).number("bperp", -3e4, 3e4) for n in kept]
+    kept = choices.kept(found, path)
+    texts, lengths = stack.per_image("bperp", count), []
+    for n in kept:
+        with blaming(found[n]):
+            lengths.append(Entries(path, [("bperp", texts[n])]).number("bperp", -3e4, 3e4))
     sign, flattening, source = _conventions(attributes, files)
 
     def optional(name: str) -> Field | None:
@@ -144,13 +148,13 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
         return View(baselines, slant_range, *angles.at(rows, cols))
 
     layers = stack.layers("slc", grid, 3)
-    return Product(
+    return Description(
         "MiaplPy",
         path,
         grid,
         [found[n] for n in kept],
         attributes.number("WAVELENGTH", 1e-3, 10),
-        files.stacked([layers[n] for n in kept]),
+        files.stacked(lambda n: layers[kept[n]], [found[n] for n in kept]),
         flattening,
         view,
         source,
@@ -159,13 +163,13 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
     )
 
 
-def _conventions(attributes: Entries, files: Files) -> tuple[int, Finding, str]:
+def _conventions(attributes: Entries, files: Files) -> tuple[int, Flattening, str]:
     """The baselines' sign, the flattening and the baselines' source: MiaplPy inherits them."""
     processor = attributes.text("PROCESSOR").lower()
     if not processor.startswith("isce"):
         basis = f"assumed, as it comes from '{processor or 'an unnamed processor'}'"
-        return 1, Finding(NONE, basis), "'bperp'"
-    flattening = Finding(DEM, "assumed, as ISCE2 does so unless told otherwise")
+        return 1, Flattening(NONE, basis), "'bperp'"
+    flattening = Flattening(DEM, "assumed, as ISCE2 does so unless told otherwise")
     mode = attributes.text("beam_mode").upper()
     if not mode:
         is_sentinel = attributes.text("PLATFORM").lower().startswith(("sen", "s1"))

@@ -31,7 +31,7 @@ def date_of(par: Entries) -> dt.date:
         raise par.error("date", "a year, month and day") from None
 
 
-def state_vectors(par: Entries) -> StateVectors:
+def state_vectors(par: Entries, date: dt.date | None = None) -> StateVectors:
     first = par.number("time_of_first_state_vector", -DAY, 2 * DAY)
     # Each time counts from midnight, and a pass may cross that.
     first += DAY * round((par.number("start_time", -DAY, 2 * DAY) - first) / DAY)
@@ -44,7 +44,7 @@ def state_vectors(par: Entries) -> StateVectors:
         ]
         for index in range(par.integer("number_of_state_vectors", 0, MAX_VECTORS))
     ]
-    return StateVectors.of(str(par.path), records)
+    return StateVectors.of(str(par.path), records, date)
 
 
 def samples(path: Path, par: Entries, files: Files) -> Field:

@@ -13,9 +13,9 @@ import numpy as np
 
 from ....solvers.errors import SartomoError
 from ...storage.fields import Field
-from ...storage.grid import Window
-from ..description import NONE, POLARISATIONS, Finding, Product, Settings
-from ..reading.files import Files, as_heights, as_positions, listing
+from ..choices import POLARISATIONS, Choices
+from ..description import NONE, Description, Flattening
+from ..reading.files import Files, as_heights, as_positions, joined, listing
 from ..reading.headers import AGAIN, parse_date
 from ..viewing.orbits import Formation
 from .snap_metadata import Metadata
@@ -61,12 +61,12 @@ def find(path: Path) -> Path | None:
     return found[0] if found else None
 
 
-def read(path: Path, settings: Settings, files: Files) -> Product:
+def describe(path: Path, choices: Choices, files: Files) -> Description:
     document = files.xml(path)
     metadata, stored = Metadata(path, document), _stored_bands(path, document)
     metadata.check_is_slant_range()
     grid, track = metadata.grid, metadata.track()
-    bands = _complex_bands(path, stored, settings, files)
+    bands = _complex_bands(path, stored, choices, files)
     members = [_images_of(band, metadata) for band in bands]
     if len(set(members)) < len(members):
         twins = [band.name for band, key in zip(bands, members) if members.count(key) > 1]
@@ -76,7 +76,7 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
         )
     named = sorted({image for images in members for image in images})
     dates = [metadata.images[image].date for image in named]
-    allowed = [named[index] for index in settings.kept(dates, path)]
+    allowed = [named[index] for index in choices.kept(dates, path)]
     layers = {images: band for images, band in zip(members, bands) if set(images) <= set(allowed)}
     if not layers:
         raise SartomoError(f"Each interferogram of {path} has a date that is left out. Keep more.")
@@ -91,19 +91,22 @@ def read(path: Path, settings: Settings, files: Files) -> Product:
 
     dem = real(["elevation", *(name for name in stored if name.startswith("elevation"))])
     latitude, longitude = real(LATITUDES), real(LONGITUDES)
-    flattening, pairs = Finding(NONE, "SNAP's coregistration removes no phase"), None
+    flattening, pairs = Flattening(NONE, "SNAP's coregistration removes no phase"), None
     if bands[0].is_interferogram:
         flattening = metadata.interferogram_flattening(bands[0].name, files.monitor)
         pairs = [(used.index(first), used.index(second)) for first, second in order]
     dates = [image.date for image in images]
     is_bistatic = metadata.entries.text("bistatic_stack") == "1"
-    return Product(
+    return Description(
         "SNAP BEAM-DIMAP",
         path,
         grid,
         dates,
         metadata.wavelength,
-        files.stacked([_samples(layers[key].name, stored, metadata, files) for key in order]),
+        files.stacked(
+            lambda n: _samples(layers[order[n]].name, stored, metadata, files),
+            [layers[key].dates[-1] for key in order],
+        ),
         flattening,
         formation.view,
         "the orbits",
@@ -139,11 +142,11 @@ def _stored_bands(path: Path, document: Element) -> dict[str, Path]:
 
 
 def _complex_bands(
-    path: Path, stored: dict[str, Path], settings: Settings, files: Files
+    path: Path, stored: dict[str, Path], choices: Choices, files: Files
 ) -> list[Band]:
     """Those of one polarisation: the images if there is a stack of them, else interferograms."""
     bands = [band for band in map(Band.parse, stored) if band]
-    chosen = settings.choose_polarisation({b.polarisation for b in bands}, path, files.monitor)
+    chosen = choices.choose_polarisation({b.polarisation for b in bands}, path, files.monitor)
     bands = [band for band in bands if band.polarisation in (chosen, None)]
     images = [band for band in bands if not band.is_interferogram]
     interferograms = [band for band in bands if band.is_interferogram]
@@ -178,11 +181,4 @@ def _samples(name: str, stored: dict[str, Path], metadata: Metadata, files: File
     twin = f"q{name[1:]}"
     if twin not in stored:
         raise SartomoError(f"{metadata.path} has the band {name} but not {twin}. {AGAIN}")
-    real, imaginary = (files.raster(stored[n], metadata.grid, np.float32) for n in (name, twin))
-
-    def read(window: Window) -> np.ndarray:
-        values = real(window).astype(np.complex64)
-        values.imag = imaginary(window)
-        return values
-
-    return read
+    return joined(*(files.raster(stored[n], metadata.grid, np.float32) for n in (name, twin)))

@@ -8,8 +8,9 @@ from xml.etree.ElementTree import Element
 
 from ....solvers.errors import SartomoError
 from ...monitor import Monitor
+from ...storage.dates_at_fault import blaming
 from ...storage.grid import Grid
-from ..description import DEM, ELLIPSOID, LIGHT_SPEED, NONE, Finding
+from ..description import DEM, ELLIPSOID, LIGHT_SPEED, NONE, Flattening
 from ..reading.headers import Entries
 from ..viewing.orbits import Orbit, StateVectors, Track
 
@@ -39,10 +40,11 @@ class Image:
 
     def state_vectors(self) -> StateVectors:
         path, records = self.entries.path, []
-        for orbit in _children(self._element, "Orbit_State_Vectors"):
-            for vector in (_entries(path, element) for element in _children(orbit)):
-                records.append([vector.seconds("time"), *map(vector.number, VECTOR_PARTS)])
-        return StateVectors.of(f"{self.date} in {path}", records)
+        with blaming(self.date):
+            for orbit in _children(self._element, "Orbit_State_Vectors"):
+                for vector in (_entries(path, element) for element in _children(orbit)):
+                    records.append([vector.seconds("time"), *map(vector.number, VECTOR_PARTS)])
+            return StateVectors.of(f"{self.date} in {path}", records, self.date)
 
 
 class Metadata:
@@ -111,7 +113,7 @@ class Metadata:
             side == "right",
         )
 
-    def interferogram_flattening(self, band: str, monitor: Monitor) -> Finding:
+    def interferogram_flattening(self, band: str, monitor: Monitor) -> Flattening:
         """What SNAP removed. Its history tells; the band names mostly do not."""
         steps = dict(self.steps)
         if "GoldsteinPhaseFiltering" in steps:
@@ -123,17 +125,17 @@ class Metadata:
                     f"{self.path} has the topographic phase removed but not the flat-earth phase. "
                     "Run Interferogram again, subtracting the flat-earth phase."
                 )
-            return Finding(NONE, "SNAP's history says so")
+            return Flattening(NONE, "SNAP's history says so")
         if (
             steps.keys() & {"TopoPhaseRemoval", "MultiMasterInSAR"}
             or (options and options.text("subtractTopographicPhase") == "true")
             or "_srd_" in band
         ):
-            return Finding(DEM, "SNAP's history says so")
+            return Flattening(DEM, "SNAP's history says so")
         if options:
-            return Finding(ELLIPSOID, "SNAP's history says so")
+            return Flattening(ELLIPSOID, "SNAP's history says so")
         monitor.warn(
             f"{self.path.name} does not record what was removed from its interferograms. SNAP's "
             "default is assumed: the flat earth only. If that is wrong, set FLATTENED."
         )
-        return Finding(ELLIPSOID, "assumed")
+        return Flattening(ELLIPSOID, "assumed")

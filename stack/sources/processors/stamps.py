@@ -7,7 +7,7 @@ are rounded. The SLCs are not flattened, but the interferograms show what SNAP t
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,10 +16,12 @@ from typing import Callable
 import numpy as np
 
 from ....solvers.errors import SartomoError
+from ...storage.dates_at_fault import blaming
 from ...storage.fields import Field, node_positions, sample
 from ...storage.grid import Grid, Window
 from ...storage.integrity import count_wild
-from ..description import AUTO, DEM, ELLIPSOID, NONE, Finding, Product, Settings, View
+from ..choices import AUTO, Choices
+from ..description import DEM, ELLIPSOID, NONE, Description, Flattening, View, Viewer
 from ..reading.files import Files, RawRaster, as_heights, as_positions, listing, roots_of
 from ..reading.headers import Entries, dates_in_name
 from ..viewing.orbits import Orbit, Sight, Track, to_points
@@ -31,7 +33,6 @@ FOLDERS = ("rslc", "diff0", "geo", "dem")
 IW_LINE_TIME, IW_RANGE_SPACING = 0.0020555563, 2.329562
 PATCH, LAG = 48, 4
 REMEDY = "Run StaMPS Export again, or import SNAP's .dim file instead."
-Viewer = Callable[[np.ndarray, np.ndarray, np.ndarray], View]
 
 
 def find(path: Path) -> Path | None:
@@ -45,44 +46,45 @@ def find(path: Path) -> Path | None:
     return None
 
 
-def read(root: Path, settings: Settings, files: Files) -> Product:
+def describe(root: Path, choices: Choices, files: Files) -> Description:
     # By either file, so that a date which has lost one is missed aloud.
     names = [file.with_suffix("") for file in listing(root / "rslc", "*.rslc.par")]
     names += listing(root / "rslc", "*.rslc")
     slcs = {dates[0]: file for file in names if (dates := dates_in_name(file))}
     found = sorted(slcs)
-    dates = [found[index] for index in settings.kept(found, root)]
+    dates = [found[index] for index in choices.kept(found, root)]
     named = [date for file in listing(root / "diff0", "*.base") for date in dates_in_name(file)]
     reference = named[0] if named else parfile.date_of(files.entries(Path(f"{names[0]}.par")))
     if reference not in slcs:
         raise SartomoError(f"{root / 'rslc'} lacks the reference image of {reference}. {REMEDY}")
     par = files.entries(Path(f"{slcs[reference]}.par"))
     grid, wavelength = parfile.grid_of(par), parfile.wavelength_of(par)
-    stems = [None if date == reference else _stem(root, reference, date) for date in dates]
+    stems = {date: root / "diff0" / f"{reference:%Y%m%d}_{date:%Y%m%d}" for date in dates}
+    stems.pop(reference, None)
     dem, positions = _geometry(root, grid, files)
     track = _track(par, dem, positions, files)
-    view = _viewer(track, par, stems, files)
 
     def image(date: dt.date) -> Field:
         return files.raw(slcs[date], grid, _part(slcs[date], grid), 2)
 
     reference_image = image(reference)
-    pairs = [
-        (image(date), files.raw(stem.with_suffix(".diff"), grid, "f4", 2)) if stem else None
-        for date, stem in zip(dates, stems)
-    ]
-    flattening = Finding(settings.flattened, "")
-    if settings.flattened == AUTO:
+    pairs: list[tuple[Field, Field] | None] = []
+    for date in dates:
+        with blaming(date):
+            stem = stems.get(date)
+            pairs.append((image(date), _interferogram(stem, grid, files)) if stem else None)
+    view = _viewer(track, par, dates, stems, files)
+    flattening = Flattening(choices.flattened, "")
+    if choices.flattened == AUTO:
         flattening = _flattening(
             reference_image, pairs, grid, dem, lambda *at: view(*at).kz(wavelength), files
         )
 
     def flattened(window: Window) -> np.ndarray:
         first = reference_image(window)
-        layers = [partial(_flattened, first, pair) for pair in pairs]
-        return files.stacked(layers)(window)
+        return files.stacked(lambda n: partial(_flattened, first, pairs[n]), dates)(window)
 
-    return Product(
+    return Description(
         "SNAP's StaMPS export",
         root,
         grid,
@@ -98,14 +100,13 @@ def read(root: Path, settings: Settings, files: Files) -> Product:
     )
 
 
-def _stem(root: Path, reference: dt.date, date: dt.date) -> Path:
-    stem = root / "diff0" / f"{reference:%Y%m%d}_{date:%Y%m%d}"
+def _interferogram(stem: Path, grid: Grid, files: Files) -> Field:
     if not stem.with_suffix(".diff").is_file():
         raise SartomoError(
             f"{stem}.diff is missing. The export's images are not flattened and lack their own "
-            f"orbits, so without it there is nothing to flatten {date} from. {REMEDY}"
+            f"orbits, so without it there is nothing to flatten that date from. {REMEDY}"
         )
-    return stem
+    return files.raw(stem.with_suffix(".diff"), grid, "f4", 2)
 
 
 def _part(path: Path, grid: Grid) -> str:
@@ -172,13 +173,19 @@ def _track(par: Entries, dem: Field | None, positions: Field | None, files: File
     return replace(track, range_spacing=float(spacing))
 
 
-def _viewer(track: Track, par: Entries, stems: Sequence[Path | None], files: Files) -> Viewer:
+def _viewer(
+    track: Track,
+    par: Entries,
+    dates: Sequence[dt.date],
+    stems: Mapping[dt.date, Path],
+    files: Files,
+) -> Viewer:
     middle, prf = (parfile.grid_of(par).rows - 1) / 2, par.number("prf", 1, 1e6)
     # Per image, the level and the upward component, and their change from row to row.
-    parts, rates = np.zeros((2, len(stems), 2, 1))
-    for index, stem in enumerate(stems):
-        if stem:
-            base = files.entries(stem.with_suffix(".base"))
+    parts, rates = np.zeros((2, len(dates), 2, 1))
+    for date, stem in stems.items():
+        with blaming(date):
+            index, base = dates.index(date), files.entries(stem.with_suffix(".base"))
             parts[index, :, 0] = base.numbers("initial_baseline(TCN)", 3, -3e4, 3e4)[1:]
             rates[index, :, 0] = np.divide(base.numbers("initial_baseline_rate", 3)[1:], prf)
 
@@ -197,7 +204,7 @@ def _flattening(
     dem: Field | None,
     kz_at: Callable[..., np.ndarray],
     files: Files,
-) -> Finding:
+) -> Flattening:
     """What SNAP took out, which is reference·conj(secondary)·conj(interferogram).
 
     Within a patch the flat-earth phase is a plane, so its steps are all equal. Those of a
@@ -222,20 +229,20 @@ def _flattening(
             turned += np.nansum(np.abs(removed - 1))
             count += np.count_nonzero(np.isfinite(removed))
     if count and turned < 1e-3 * count:
-        return Finding(NONE, "its interferograms have nothing removed")
+        return Flattening(NONE, "its interferograms have nothing removed")
     if misfits.min() > 0.05 * count:
         files.monitor.warn(
             "The interferograms seem filtered, which blurs heights. Prefer raw ones."
         )
     elif misfits[0] < misfits[1] / 2:
-        return Finding(ELLIPSOID, "by the phase that SNAP removed, which ignores the DEM")
+        return Flattening(ELLIPSOID, "by the phase that SNAP removed, which ignores the DEM")
     elif misfits[1] < misfits[0] / 2:
-        return Finding(DEM, "by the phase that SNAP removed, which follows the DEM")
+        return Flattening(DEM, "by the phase that SNAP removed, which follows the DEM")
     files.monitor.warn(
         "The export does not show whether SNAP removed the topographic phase. That is assumed, as "
         "StaMPS needs it. If it is wrong, set FLATTENED to Ellipsoid."
     )
-    return Finding(DEM, "assumed")
+    return Flattening(DEM, "assumed")
 
 
 def _unevenness(phasors: np.ndarray) -> float:

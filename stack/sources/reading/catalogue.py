@@ -11,9 +11,8 @@ import numpy as np
 from osgeo import gdal, osr
 
 from ....solvers.errors import SartomoError
-from ...monitor import Monitor
 from ...storage.grid import RADAR_TRANSFORM, Grid, Window
-from ...storage.integrity import is_byte_swapped, open_whole
+from ...storage.integrity import is_byte_swapped
 from ...storage.rasters import (
     READ_REMEDY,
     SINGLE_FLOATS,
@@ -22,6 +21,7 @@ from ...storage.rasters import (
     open_raster,
     read_bands,
 )
+from .files import Files
 
 # Corners that differ by less than this many pixels differ by rounding.
 GRID_TOLERANCE = 0.05
@@ -43,16 +43,13 @@ class Raster(NamedTuple):
 class Catalogue:
     """Opens each raster once, and holds them all to one grid."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+    def __init__(self, files: Files) -> None:
+        self._files = files
         self._rasters: dict[str, Raster] = {}
-        # The rasters' files, with the headers and sources that they refer to.
-        self.files: list[str] = []
 
     def __getitem__(self, path: str) -> Raster:
         if path not in self._rasters:
-            self._monitor.check()
-            dataset = open_whole(path)
+            dataset = self._files.open(path)
             bands = [dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount)]
             self._rasters[path] = Raster(
                 grid_of(dataset),
@@ -61,7 +58,6 @@ class Catalogue:
             )
             if bands[0].DataType in SINGLE_FLOATS:
                 _check_byte_order(dataset, path)
-            self.files += [path, *(dataset.GetFileList() or [])]
         return self._rasters[path]
 
     def is_complex(self, band: Band) -> bool:
@@ -88,7 +84,7 @@ class Catalogue:
                     f"but {first} has {shared.rows} and {shared.cols}. Coregister and crop all "
                     "rasters to one grid."
                 )
-            if path in placed and not _same_place(grid, shared):
+            if path in placed and not is_same_place(grid, shared):
                 raise SartomoError(
                     f"{path} is georeferenced differently from {first}, so their pixels do not "
                     "coincide. Coregister all rasters to one grid and CRS."
@@ -116,7 +112,7 @@ def _check_byte_order(dataset: Any, path: str) -> None:
         )
 
 
-def _same_place(first: Grid, second: Grid) -> bool:
+def is_same_place(first: Grid, second: Grid) -> bool:
     corners = np.array([0, 0, first.rows]), np.array([0, first.cols, 0])
     apart = np.abs(np.subtract(first.centres(*corners), second.centres(*corners))).max()
     if apart > GRID_TOLERANCE * first.pixel_size:

@@ -1,10 +1,12 @@
-"""A product's files: opened with checks, read window by window, and remembered as inputs."""
+"""A source's files: opened with checks, read window by window, and remembered as inputs."""
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Callable
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -12,6 +14,7 @@ from osgeo import gdal
 
 from ....solvers.errors import SartomoError
 from ...monitor import Monitor
+from ...storage.dates_at_fault import blaming
 from ...storage.earth import is_height, is_position
 from ...storage.fields import Field, node_positions
 from ...storage.grid import Grid, Window
@@ -77,6 +80,13 @@ class Files:
     def xml(self, path: Path) -> Element:
         return read_xml(self.note(path), self.monitor)
 
+    def open(self, path: Path | str) -> Any:
+        """A GDAL dataset that is whole."""
+        self.monitor.check()
+        dataset = open_whole(path)
+        self.used += [str(path), *(dataset.GetFileList() or [])]
+        return dataset
+
     def grid(self, path: Path) -> Grid:
         dataset = open_raster(self.note(path))
         return Grid(dataset.RasterYSize, dataset.RasterXSize)
@@ -85,8 +95,7 @@ class Files:
         """Bands of a raster that GDAL opens. It must be whole, and of the grid's size."""
         if not self.note(path).is_file():
             raise SartomoError(f"{path} is missing. {AGAIN}")
-        dataset = open_whole(path)
-        self.used += dataset.GetFileList() or []
+        dataset = self.open(path)
         check_size(path, Grid(dataset.RasterYSize, dataset.RasterXSize), grid)
         is_complex = np.dtype(dtype).kind == "c"
         kind = dataset.GetRasterBand(1).DataType
@@ -113,14 +122,19 @@ class Files:
             return replace(raster, part=raster.part.newbyteorder())
         return raster
 
-    def stacked(self, layers: Sequence[Field]) -> Field:
-        """One complex field from a field per layer."""
+    def stacked(self, layer: Callable[[int], Field], dates: Sequence[dt.date]) -> Field:
+        """One complex field from a field per layer. A layer's errors are laid to its date."""
+        layers = []
+        for index, date in enumerate(dates):
+            with blaming(date):
+                layers.append(layer(index))
 
         def read(window: Window) -> np.ndarray:
             values = np.empty((len(layers), window.rows, window.cols), np.complex64)
-            for plane, layer in zip(values, layers):
+            for plane, field, date in zip(values, layers, dates):
                 self.monitor.check()
-                plane[:] = layer(window)[0]
+                with blaming(date):
+                    plane[:] = field(window)[0]
             return values
 
         return read
@@ -133,6 +147,17 @@ def check_size(path: Path | str, found: Grid, grid: Grid) -> None:
             f"{grid.cols}. Coregister all images to one reference, and keep the geometry at the "
             "images' resolution."
         )
+
+
+def joined(real: Field, imaginary: Field) -> Field:
+    """Complex samples. The parts are read as real, so that no-data in either blanks a sample."""
+
+    def read(window: Window) -> np.ndarray:
+        values = real(window).astype(np.complex64)
+        values.imag = imaginary(window)
+        return values
+
+    return read
 
 
 def as_heights(field: Field) -> Field:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....solvers.errors import SartomoError
+from ....solvers.geometry.acquisitions import NO_DATE
 from ...monitor import Monitor
 from ...tables.dates import dates_in
 from ...tables.table import Table
@@ -34,7 +35,7 @@ def _stem(path: str) -> str:
     return PureWindowsPath(path).stem
 
 
-class Matcher:
+class BandFinder:
     """Finds each row's band. `dates` has a row's date, or the two of its interferogram."""
 
     def __init__(
@@ -168,7 +169,7 @@ class Matcher:
             fits = known <= set(offered) or (any(offered) and not any(found))
             if fits and len(known) == len(names):
                 return names, offered
-        if len(set(found)) == 1:
+        if len(set(found)) == 1 or NO_DATE in self._dates[0]:
             return [None] * len(rows), [None] * len(candidates)
         wanted = [self._dates[row] for row in rows]
         if all(len(dates) == 1 for dates in wanted):
@@ -187,4 +188,5 @@ class Matcher:
                 self._monitor.warn(str(self._table.error(row, problem)))
 
     def _label(self, row: int) -> str:
-        return " / ".join(str(date) for date in sorted(self._dates[row]))
+        dates = sorted(self._dates[row] - {NO_DATE})
+        return " / ".join(map(str, dates)) or f"row {row + 1}"

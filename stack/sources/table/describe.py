@@ -1,124 +1,122 @@
-"""From a table and settings to a stack that `write_stack` can stream to disk."""
+"""From a table, and what the user says beside it, to the description of a stack."""
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ....solvers.errors import SartomoError
-from ....solvers.geometry.acquisitions import Acquisitions
-from ....solvers.geometry.resolution import rayleigh
 from ...monitor import Monitor
 from ...storage.fields import Field, NodeField, on_nodes
-from ...storage.grid import Grid, Window
-from ...storage.header import Header
-from ...storage.stack import Stack
+from ...storage.grid import Grid
 from ...tables.columns import COLUMNS
 from ...tables.table import Table
+from ..description import DEM, Description, Flattening, Viewing
 from ..reading.catalogue import Band, Bands, Catalogue, patches
+from ..reading.files import Files, joined
+from ..reading.phases import as_phasors
 from . import wavenumbers
-from .band_finder import Matcher
+from .band_finder import BandFinder
 from .listing import Listing, read_listing
 from .location import control_point_fields, raster_fields
+from .neighbours import flattening_of, geometry_beside
 from .radar import read_radar
-from .supplement import CONJUGATIONS, Settings
+from .supplement import CONJUGATIONS, Supplement
 
-PLAUSIBLE_RESOLUTION = (0.2, 3000.0)  # m
 PLAUSIBLE_TEMPERATURE = (-90.0, 70.0)  # °C
 
 
-@dataclass(frozen=True)
-class _Samples:
-    """Reads the flattened complex bands in our convention."""
-
-    complex_or_i: Bands
-    q: Bands | None
-    # Added to the phase of the files as they are.
-    phase: Bands | None
-    conjugate: bool
-
-    def __call__(self, window: Window) -> np.ndarray:
-        values = self.complex_or_i(window)
-        if self.q:
-            # Read as real, so that no-data in either part blanks the sample.
-            values = values.astype(np.complex64)
-            values.imag = self.q(window)
-        if self.phase:
-            values *= np.exp(1j * self.phase(window))
-        return values.conj() if self.conjugate else values
-
-
-def build_stack(table: Table, settings: Settings, monitor: Monitor) -> tuple[Stack, list[str]]:
-    """The stack, and the files that it will read."""
-    listing, catalogue = read_listing(table, monitor), Catalogue(monitor)
-    matcher = Matcher(table, listing.row_dates, catalogue, monitor)
-    images = matcher.images(settings.layers)
+def describe_table(table: Table, supplement: Supplement, files: Files) -> Description:
+    monitor, catalogue = files.monitor, Catalogue(files)
+    listing = read_listing(table, monitor)
+    finder = BandFinder(table, listing.row_dates, catalogue, monitor)
+    images = finder.images(supplement.layers)
     q, phase, kz = (
-        _real_bands(listing, matcher, catalogue, part, images) for part in ("q", "phase", "kz")
+        _real_bands(listing, finder, catalogue, part, images) for part in ("q", "phase", "kz")
     )
     images = [images[row] for row in listing.rows]
-    _check_images(images, q, catalogue)
-    helpers = [band.path for part in (q, phase, kz) if part for band in part.bands if band]
+    has_amplitudes = _has_amplitudes(images, q, catalogue)
     paths = [band.path for band in images]
-    grid = catalogue.shared_grid([*paths, *helpers, *settings.geometry.values()])
+    paths += [band.path for part in (q, phase, kz) if part for band in part.bands if band]
+    geometry = supplement.geometry
+    if supplement.search_folder:
+        geometry = geometry_beside(table, catalogue.shared_grid(paths), catalogue, monitor)
+    grid = catalogue.shared_grid([*paths, *geometry.values()])
 
-    fields = raster_fields(settings.geometry, grid, catalogue, monitor)
-    if (
-        not grid.has_crs
-        and not fields.keys() & {"latitude", "height"}
-        and settings.surface != "DEM"
-    ):
+    fields = raster_fields(geometry, grid, catalogue, monitor)
+    is_placed = grid.has_crs or fields.keys() & {"positions", "height"}
+    if not is_placed and supplement.surface != DEM:
         fields.update(control_point_fields(paths[0], grid, monitor))
-    radar = read_radar(table, settings, monitor)
+    dem, positions = fields.pop("height", None), fields.pop("positions", None)
+    radar = read_radar(table, supplement, monitor)
     if "incidence" in fields and radar.incidence is None:
         angles = on_nodes(fields["incidence"], grid, 17, 17).values
         radar = replace(radar, incidence=float(np.median(angles[angles > 0])))
-    for name, value in (("incidence", radar.incidence), ("look_azimuth", settings.look_azimuth)):
+    for name, value in (("incidence", radar.incidence), ("look_azimuth", radar.look_azimuth)):
         if value is not None:
             fields.setdefault(name, NodeField.constant(value))
-
     if kz:
         found = wavenumbers.from_rasters(listing, kz, grid, monitor)
     else:
         found = wavenumbers.from_columns(listing, radar, monitor)
-    sign = -1 if settings.mirror else 1
     if found.field:
-        fields["kz"] = _scaled(found.field, sign)
-    header = Header(
-        _acquisitions(listing, sign * found.centre, radar.wavelength, monitor),
-        listing.pairs,
-        found.own_kz,
-        settings.surface,
-        settings.vertical_datum,
-        origin=_origin(listing, settings, radar.slant_range, bool(phase)),
+        fields["kz"] = found.field
+
+    if has_amplitudes:
+        read = joined(Bands(images, np.float32), q) if q else Bands(images, np.complex64)
+    else:
+        read = as_phasors(Bands(images), images, grid, bool(listing.pairs), monitor)
+    _check_contents(read, grid, listing.band_names, monitor)
+    if phase:
+        # An image's flattening phase is added; an interferogram's is what must be taken out.
+        read = _turned(read, phase, -1 if bool(listing.pairs) != supplement.negate_phase else 1)
+    basis = "by the phase rasters" if phase else "assumed: free of the flat-earth phase"
+    flattening = Flattening(supplement.surface, basis)
+    if supplement.search_folder and dem and "height" in geometry:
+        band_kz = -listing.pairs.differences(found.centre) if listing.pairs else found.centre
+        flattening = flattening_of(read, dem, band_kz, grid)
+    _report_unused(listing, monitor)
+    return Description(
+        "Table",
+        table.source,
+        grid,
+        listing.dates,
+        radar.wavelength,
+        read,
+        flattening,
+        Viewing(found.centre, radar.slant_range, fields),
+        "the table",
+        listing.pairs.pairs if listing.pairs else None,
+        dem=dem,
+        positions=positions,
+        is_conjugated=bool(listing.pairs) and CONJUGATIONS[supplement.conjugation],
+        names=listing.names,
+        temperatures=_temperatures(listing),
+        own_kz=found.own_kz,
+        has_amplitudes=has_amplitudes,
+        vertical_datum=supplement.vertical_datum,
+        origin={
+            "algorithm": "buildstack",
+            "bistatic": [listing.names[image] for image in listing.transmitters],
+        },
     )
-    # An image's flattening phase is added; an interferogram's is what must be taken out.
-    if phase and bool(listing.pairs) != settings.negate_phase:
-        phase = replace(phase, scale=-phase.scale)
-    conjugate = bool(listing.pairs) and CONJUGATIONS[settings.conjugation]
-    samples = _Samples(Bands(images, np.float32 if q else np.complex64), q, phase, conjugate)
-    _check_contents(samples, grid, header, monitor)
-    _report(header, grid, table, monitor)
-    return Stack(header, grid, samples, fields), catalogue.files
 
 
-def _scaled(field: Field, factor: float) -> Field:
-    return lambda window: factor * field(window)
+def _turned(read: Field, phase: Field, sign: int) -> Field:
+    return lambda window: (read(window) * np.exp(1j * sign * phase(window))).astype(np.complex64)
 
 
 def _real_bands(
-    listing: Listing, matcher: Matcher, catalogue: Catalogue, part: str, images: Sequence[Band]
+    listing: Listing, finder: BandFinder, catalogue: Catalogue, part: str, images: Sequence[Band]
 ) -> Bands | None:
     """The rasters of the columns `<part>_file` and `<part>_band`, if the table has them."""
     table, files, numbers = listing.table, f"{part}_file", f"{part}_band"
     has_files = table.has(files) and any(table.texts(files))
     if not has_files and not (table.has(numbers) and any(table.texts(numbers))):
         return None
-    bands = matcher.column(files, numbers, paths=() if has_files else [b.path for b in images])
+    bands = finder.column(files, numbers, paths=() if has_files else [b.path for b in images])
     empty = [row for row, band in enumerate(bands) if band is None]
     # The reference image has neither a baseline nor a flattening phase.
     allowed = 0 if part == "q" or listing.pairs else 1
@@ -134,25 +132,26 @@ def _real_bands(
     return Bands([bands[row] for row in listing.rows], dtype, scale)
 
 
-def _check_images(images: Sequence[Band], q: Bands | None, catalogue: Catalogue) -> None:
+def _has_amplitudes(images: Sequence[Band], q: Bands | None, catalogue: Catalogue) -> bool:
+    """Real-valued rasters without a Q part are phases."""
     if q:
         catalogue.require_real(images, "the I part")
-        return
-    for band in images:
-        if not catalogue.is_complex(band):
-            raise SartomoError(
-                f"Band {band.number} of {band.path} is real-valued, so it has no phase. Give "
-                "complex images, or name the Q part in a column 'q_file' or 'q_band'."
-            )
+        return True
+    real = [band for band in images if not catalogue.is_complex(band)]
+    if 0 < len(real) < len(images):
+        raise SartomoError(
+            f"Band {real[0].number} of {real[0].path} is real-valued, and other images are "
+            "complex. Give all as complex, all as phases, or all with a 'q_file' or 'q_band'."
+        )
+    return not real
 
 
-def _check_contents(samples: _Samples, grid: Grid, header: Header, monitor: Monitor) -> None:
+def _check_contents(read: Field, grid: Grid, names: Sequence[str], monitor: Monitor) -> None:
     """Slips that would invert to plausible heights: a copied file, and amplitudes alone."""
-    unflattened = replace(samples, phase=None)
-    values = np.nan_to_num([unflattened(window) for window in patches(grid)[1:-1] or patches(grid)])
+    values = np.nan_to_num([read(window) for window in patches(grid)[1:-1] or patches(grid)])
     firsts: dict[int, str] = {}
     without_phase = []
-    for name, band in zip(header.band_names, np.moveaxis(values, 1, 0)):
+    for name, band in zip(names, np.moveaxis(values, 1, 0)):
         if band.any() and (first := firsts.setdefault(hash(band.tobytes()), name)) != name:
             monitor.warn(f"{first} and {name} seem to be the same raster. Check their files.")
         if band.any() and not band.imag.any() and (band.real >= 0).all():
@@ -165,66 +164,22 @@ def _check_contents(samples: _Samples, grid: Grid, header: Header, monitor: Moni
         )
 
 
-def _acquisitions(
-    listing: Listing, kz: np.ndarray, wavelength: float | None, monitor: Monitor
-) -> Acquisitions:
-    table, temperatures = listing.table, None
-    column = "reference_temperature" if listing.pairs else "temperature"
-    if table.has(column) and any(table.texts(column)):
-        temperatures = listing.per_image("temperature")
-        low, high = PLAUSIBLE_TEMPERATURE
-        if temperatures.min() < low or temperatures.max() > high:
-            raise SartomoError(
-                f"{table.source}: temperatures from {temperatures.min():g} to "
-                f"{temperatures.max():g} °C are implausible. Give them in °C, or add (K) or (F) "
-                "to the heading."
-            )
-    try:
-        images = Acquisitions(kz, listing.dates, wavelength, temperatures, listing.names)
-    except SartomoError as error:
-        raise SartomoError(f"{table.source}: {error}") from None
-    if listing.pairs and np.abs(listing.pairs.differences(kz)).max() < 1e-9:
-        raise SartomoError(f"{table.source}: all baselines are equal within pairs. Check them.")
-    if not PLAUSIBLE_RESOLUTION[0] < rayleigh(kz) < PLAUSIBLE_RESOLUTION[1]:
-        monitor.warn(
-            f"A height resolution of {rayleigh(kz):.3g} m is implausible. Check that baselines "
-            "and slant range are in metres, and kz in rad/m."
+def _temperatures(listing: Listing) -> np.ndarray | None:
+    table, column = listing.table, "reference_temperature" if listing.pairs else "temperature"
+    if not (table.has(column) and any(table.texts(column))):
+        return None
+    temperatures, (low, high) = listing.per_image("temperature"), PLAUSIBLE_TEMPERATURE
+    if temperatures.min() < low or temperatures.max() > high:
+        raise SartomoError(
+            f"{table.source}: temperatures from {temperatures.min():g} to {temperatures.max():g} "
+            "°C are implausible. Give them in °C, or add (K) or (F) to the heading."
         )
-    if max(listing.dates) > dt.date.today():
-        monitor.warn(f"The date {max(listing.dates)} is in the future. Check the dates.")
-    return images
+    return temperatures
 
 
-def _origin(
-    listing: Listing, settings: Settings, slant_range: float | None, has_phase: bool
-) -> dict[str, Any]:
-    return {
-        "algorithm": "buildstack",
-        "table": listing.table.source,
-        "slant_range": slant_range,
-        "flattening": "phase rasters" if has_phase else "already applied",
-        "conjugation": settings.conjugation if listing.pairs else None,
-        "bistatic": [listing.names[image] for image in listing.transmitters],
-        "mirrored": settings.mirror,
-    }
-
-
-def _report(header: Header, grid: Grid, table: Table, monitor: Monitor) -> None:
-    images, origin = header.acquisitions, header.origin
-    paired = f"{len(header.pairs)} interferograms of " if header.pairs else ""
-    monitor.info(
-        f"{paired}{len(images)} images from {images.dates[0]} to {images.dates[-1]}, "
-        f"{grid.rows} rows × {grid.cols} columns."
-    )
-    if header.pairs:
-        monitor.info(f"The interferograms are taken as {origin['conjugation'].lower()}.")
-    if origin["flattening"] == "already applied":
-        monitor.info("The rasters are taken as flattened: free of the flat-earth phase.")
-    if origin["mirrored"]:
-        monitor.info("Heights are mirrored: every kz has its sign changed.")
-    if images.wavelength is None:
-        monitor.info("Without a wavelength, this stack gives heights but not motion.")
-    if table.code_page_is_guessed and not "".join(images.names).isascii():
+def _report_unused(listing: Listing, monitor: Monitor) -> None:
+    table = listing.table
+    if table.code_page_is_guessed and not "".join(listing.names).isascii():
         monitor.warn("The table is not UTF-8. Its names are read as Western European; check them.")
     unknown = [
         text for text, heading in zip(table.header, table.headings) if heading.name not in COLUMNS

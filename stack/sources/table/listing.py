@@ -10,9 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....solvers.errors import SartomoError
-from ....solvers.geometry.acquisitions import MAX_ACQUISITIONS, MIN_ACQUISITIONS, default_names
+from ....solvers.geometry.acquisitions import (
+    MAX_ACQUISITIONS,
+    MIN_ACQUISITIONS,
+    NO_DATE,
+    default_names,
+)
 from ....solvers.geometry.graph import MAX_PAIRS, Graph
 from ...monitor import Monitor
+from ...storage.header import band_names
 from ...tables.dates import readings
 from ...tables.pairs import pair_columns, split_name
 from ...tables.table import Table
@@ -38,6 +44,10 @@ class Listing:
         """The date or dates of each row, in the table's order."""
         bands = self.pairs.pairs if self.pairs else [(n, n) for n in range(len(self.dates))]
         return [frozenset(self.dates[n] for n in bands[band]) for band in np.argsort(self.rows)]
+
+    @property
+    def band_names(self) -> Sequence[str]:
+        return band_names(self.names, self.pairs)
 
     def has_own(self, column: str) -> bool:
         """The table gives this quantity for each image, not for each pair."""
@@ -76,13 +86,16 @@ def read_listing(table: Table, monitor: Monitor) -> Listing:
 
 
 def _images(table: Table, monitor: Monitor) -> Listing:
+    if not table.has("date") and (table.has("kz") or table.has("kz_file")):
+        rows = list(range(len(table.rows)))
+        return Listing(
+            table, [NO_DATE] * len(rows), _names(table, rows, [NO_DATE] * len(rows)), rows, {}
+        )
     dates = table.dates("date")
     is_stated = table.has("bistatic")
     receives = table.flags("bistatic") if is_stated else [False] * len(dates)
     rows = sorted(range(len(dates)), key=lambda row: (dates[row], receives[row]))
     dates = [dates[row] for row in rows]
-    given = table.texts("name") if table.has("name") else [""] * len(rows)
-    names = [given[row] or default for row, default in zip(rows, default_names(dates))]
     transmitters, uses = {}, Counter(dates)
     for image, (row, date) in enumerate(zip(rows, dates)):
         first = dates.index(date)
@@ -96,7 +109,12 @@ def _images(table: Table, monitor: Monitor) -> Listing:
             f"{len(transmitters)} date(s) have two images. Each is taken as a bistatic pair whose "
             "first row transmitted. Add a column 'bistatic' (yes or no) to say otherwise."
         )
-    return Listing(table, dates, names, rows, transmitters)
+    return Listing(table, dates, _names(table, rows, dates), rows, transmitters)
+
+
+def _names(table: Table, rows: Sequence[int], dates: Sequence[dt.date]) -> list[str]:
+    given = table.texts("name") if table.has("name") else [""] * len(rows)
+    return [given[row] or default for row, default in zip(rows, default_names(dates))]
 
 
 def _pairs(table: Table, monitor: Monitor) -> Listing:

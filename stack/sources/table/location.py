@@ -1,4 +1,4 @@
-"""Where a built stack lies on Earth: from rasters, or from ground control points."""
+"""Where a table's images lie on Earth: from rasters, or from ground control points."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ...storage.fields import Field, NodeField, RasterField, node_positions, on_
 from ...storage.grid import Grid
 from ...storage.rasters import open_raster
 from ..reading.catalogue import Band, Catalogue
+from ..reading.files import as_positions
 from .radar import check_incidence
 
 NODES = 17
@@ -23,7 +24,7 @@ NODES = 17
 def raster_fields(
     paths: Mapping[str, str], grid: Grid, catalogue: Catalogue, monitor: Monitor
 ) -> dict[str, Field]:
-    """The first band of each of the latitude, longitude, height and incidence rasters."""
+    """The fields positions, height and incidence, from the first band of each raster."""
     if ("latitude" in paths) != ("longitude" in paths):
         raise SartomoError("Give both LATITUDE and LONGITUDE, or neither.")
     if "latitude" in paths and paths["latitude"] == paths["longitude"]:
@@ -55,6 +56,8 @@ def raster_fields(
     if "incidence" in nodes:
         angles = nodes["incidence"][nodes["incidence"] > 0]
         check_incidence(float(np.median(angles)) if len(angles) else 0, paths["incidence"])
+    if "latitude" in fields:
+        fields["positions"] = as_positions(fields.pop("latitude"), fields.pop("longitude"))
     return fields
 
 
@@ -65,7 +68,7 @@ def _is_named(path: str, word: str) -> bool:
 
 
 def control_point_fields(path: str, grid: Grid, monitor: Monitor) -> dict[str, Field]:
-    """Latitude, longitude and height from a polynomial through a raster's control points.
+    """Positions and height from a polynomial through a raster's control points.
 
     One linear fit serves all three, so each position stays true to the height beside it.
     """
@@ -94,6 +97,6 @@ def control_point_fields(path: str, grid: Grid, monitor: Monitor) -> dict[str, F
                 f"The stack stays in radar geometry. Geocoding will use the {len(known)} ground "
                 f"control points of {path}, which is less exact than LATITUDE and LONGITUDE."
             )
-            names = ("latitude", "longitude", "height")
-            return {name: NodeField(rows, cols, layer[None]) for name, layer in zip(names, values)}
+            parts = {"positions": values[:2], "height": values[2:]}
+            return {name: NodeField(rows, cols, layers) for name, layers in parts.items()}
     return {}

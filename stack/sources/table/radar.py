@@ -10,7 +10,7 @@ import numpy as np
 from ....solvers.errors import SartomoError
 from ...monitor import Monitor
 from ...tables.table import Table
-from .supplement import Settings
+from .supplement import Supplement
 
 # From W band to below P band.
 WAVELENGTHS = (0.003, 2.0)
@@ -29,6 +29,7 @@ class Radar:
     wavelength: float | None
     slant_range: float | None
     incidence: float | None
+    look_azimuth: float | None
 
     def kz_per_baseline(self) -> float:
         """rad/m of kz for each metre of perpendicular baseline."""
@@ -47,9 +48,9 @@ class Radar:
         return 4 * math.pi / (self.wavelength * self.slant_range * sine)
 
 
-def read_radar(table: Table, settings: Settings, monitor: Monitor) -> Radar:
+def read_radar(table: Table, supplement: Supplement, monitor: Monitor) -> Radar:
     wavelength, slant_range, incidence = (
-        _value(table, name, getattr(settings, name))
+        _value(table, name, getattr(supplement, name))
         for name in ("wavelength", "slant_range", "incidence")
     )
     if wavelength is not None:
@@ -63,7 +64,12 @@ def read_radar(table: Table, settings: Settings, monitor: Monitor) -> Radar:
         )
     if incidence is not None:
         check_incidence(incidence)
-    return Radar(table.source, wavelength, slant_range, incidence)
+    return Radar(table.source, wavelength, slant_range, incidence, _azimuth(table, supplement))
+
+
+def _azimuth(table: Table, supplement: Supplement) -> float | None:
+    given = supplement.look_azimuth
+    return _value(table, "look_azimuth", None) if given is None else given
 
 
 def check_wavelength(metres: float, source: str = "") -> None:

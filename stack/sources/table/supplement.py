@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-# Whether each convention must be conjugated to give ours.
-CONJUGATIONS = {"Reference x conj(secondary)": True, "Secondary x conj(reference)": False}
-SURFACES = ("Unknown", "Ellipsoid", "DEM")
+from ..description import DEM, ELLIPSOID, UNKNOWN
+
+# Whether each convention is the conjugate of the usual one.
+CONJUGATIONS = {"Reference x conj(secondary)": False, "Secondary x conj(reference)": True}
+SURFACES = (UNKNOWN, ELLIPSOID, DEM)
 
 
 class Layer(NamedTuple):
@@ -19,7 +21,7 @@ class Layer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class Supplement:
     """Lengths are in metres and angles in degrees. None is "not given"."""
 
     layers: Sequence[Layer] = ()
@@ -29,8 +31,9 @@ class Settings:
     look_azimuth: float | None = None
     # The rasters of "latitude", "longitude", "height" and "incidence".
     geometry: Mapping[str, str] = field(default_factory=dict)
-    surface: str = SURFACES[0]
-    vertical_datum: str = "Unknown"
+    surface: str = UNKNOWN
+    vertical_datum: str = UNKNOWN
     conjugation: str = next(iter(CONJUGATIONS))
     negate_phase: bool = False
-    mirror: bool = False
+    # Take the geometry rasters that lie beside the table, and find the surface from the data.
+    search_folder: bool = False

@@ -10,7 +10,7 @@ import numpy as np
 from ....solvers.errors import SartomoError
 from ....solvers.geometry.graph import Graph
 from ...monitor import Monitor
-from ...storage.fields import Field, on_nodes
+from ...storage.fields import Field, at_centre, on_nodes
 from ...storage.grid import Grid, Window
 from ..reading.catalogue import Bands
 from .listing import Listing
@@ -73,7 +73,7 @@ def from_rasters(listing: Listing, rasters: Bands, grid: Grid, monitor: Monitor)
 
 def _central(rasters: Bands, grid: Grid, rows: Sequence[int], listing: Listing) -> np.ndarray:
     """Each layer's value at the centre, or else at the nearest node where all have one."""
-    centre = rasters(Window(grid.rows // 2, grid.cols // 2, 1, 1)).ravel()
+    centre = at_centre(rasters, grid.window)
     if np.isfinite(centre).all():
         return centre
     nodes = on_nodes(rasters, grid, 33, 33)

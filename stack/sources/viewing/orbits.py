@@ -5,6 +5,7 @@ Points are (pixels, 3), in Earth-centred WGS 84 metres.
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ....solvers.errors import SartomoError
+from ...storage.dates_at_fault import blaming
 from ...storage.earth import ECCENTRICITY_SQUARED, SEMI_MAJOR_AXIS, wrapped
 from ..description import View
 
@@ -69,19 +71,24 @@ class StateVectors(NamedTuple):
     times: np.ndarray
     positions: np.ndarray
     velocities: np.ndarray
+    # The date to leave out if they are wrong.
+    date: dt.date | None = None
 
     @classmethod
-    def of(cls, source: str, records: Sequence[Sequence[float]]) -> StateVectors:
+    def of(
+        cls, source: str, records: Sequence[Sequence[float]], date: dt.date | None = None
+    ) -> StateVectors:
         """From records of time, position and velocity, in any order and with repeats."""
         table: np.ndarray = np.reshape(records, (-1, 7))
         table = table[np.unique(table[:, 0], return_index=True)[1]]
         if len(table) < 2:
             raise SartomoError(f"{source} has no orbit state vectors. {ORBIT_REMEDY}")
-        return cls(source, table[:, 0], table[:, 1:4], table[:, 4:])
+        return cls(source, table[:, 0], table[:, 1:4], table[:, 4:], date)
 
     def passing(self, point: np.ndarray) -> Orbit:
         """The part of the orbit that comes closest to a point."""
-        return Orbit(self, self.times[np.linalg.norm(self.positions - point, axis=1).argmin()])
+        with blaming(self.date):
+            return Orbit(self, self.times[np.linalg.norm(self.positions - point, axis=1).argmin()])
 
 
 class Orbit:
@@ -90,8 +97,8 @@ class Orbit:
     def __init__(self, vectors: StateVectors, time: float) -> None:
         distance = np.abs(vectors.times - time)
         near = distance <= max(REACH, np.sort(distance)[: DEGREE + 1][-1])
-        times, positions, velocities = (values[near] for values in vectors[1:])
-        self.source = vectors.source
+        times, positions, velocities = (values[near] for values in vectors[1:4])
+        self.source, self.date = vectors.source, vectors.date
         self._middle, self._half = (times[0] + times[-1]) / 2, (times[-1] - times[0]) / 2
         self._margin = 2 * self._half / (len(times) - 1)
         # Headers' velocities are the less exact, so they only stand in for missing positions.
@@ -149,14 +156,17 @@ class Sight:
         return np.arccos(-dot(self.direction, unit(self.sensor)))
 
     def _sensors(self, orbits: Sequence[Orbit]) -> np.ndarray:
-        sensors = np.stack([orbit.at(orbit.abeam(self.points)) for orbit in orbits])
-        for orbit, offsets in zip(orbits, np.linalg.norm(sensors - self.sensor, axis=-1)):
-            if (offsets > MAX_BASELINE).any():
-                raise SartomoError(
-                    f"The orbit of {orbit.source} is {np.nanmax(offsets) / 1000:.0f} km from the "
-                    "reference's, so it belongs to another track. Leave that date out."
-                )
-        return sensors
+        sensors = []
+        for orbit in orbits:
+            with blaming(orbit.date):
+                sensors.append(orbit.at(orbit.abeam(self.points)))
+                offsets = np.linalg.norm(sensors[-1] - self.sensor, axis=-1)
+                if (offsets > MAX_BASELINE).any():
+                    raise SartomoError(
+                        f"The orbit of {orbit.source} is {np.nanmax(offsets) / 1000:.0f} km from "
+                        "the reference's, so it belongs to another track."
+                    )
+        return np.stack(sensors)
 
     def baselines(self, orbits: Sequence[Orbit]) -> np.ndarray:
         return dot(self._sensors(orbits) - self.sensor, self._elevation)

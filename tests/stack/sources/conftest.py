@@ -2,8 +2,8 @@ import pytest
 from processor_scene import Scene
 
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.sources.assembly import import_stack
-from sartomo.stack.sources.description import Settings
+from sartomo.stack.sources.choices import Choices
+from sartomo.stack.sources.formats import import_stack
 
 
 @pytest.fixture(scope="session")
@@ -25,7 +25,7 @@ def monitor():
 def load(monitor):
     """`load(path, "DEM", mirror=True)` gives the stack, without writing it."""
 
-    def load(path, *settings, extent=None, **more):
-        return import_stack(path, Settings(*settings, **more), monitor, extent)[0]
+    def load(path, *choices, **more):
+        return import_stack(path, Choices(*choices, **more), monitor)[0]
 
     return load

@@ -18,7 +18,7 @@ WRITERS = [write_snap, write_stamps, write_gamma, write_isce, write_miaplpy]
 def test_crop_and_leave_out_dates(write, scene, load, tmp_path):
     write(tmp_path, scene)
     left_out = {DATES[4], DATES[REFERENCE]}
-    stack = load(tmp_path, excluded=left_out, extent=Extent(10, 35, -20, -4, False))
+    stack = load(tmp_path, excluded=left_out, extent=Extent(10, 35, -20, -4))
     assert stack.header.origin["window"] == [4, 10, 16, 25]
     assert stack.grid.centres(0, 0) == (10.5, -4.5)
     assert set(stack.header.acquisitions.dates) == set(DATES) - left_out
@@ -29,7 +29,7 @@ def test_crop_and_leave_out_dates(write, scene, load, tmp_path):
 
 @pytest.mark.parametrize("extent", [(0, 40, -6, -5), (7, 8, -24, 0), (39, 40, -24, -23)])
 def test_one_row_or_column(extent, scene, load, tmp_path):
-    check_heights(load(write_gamma(tmp_path, scene), "DEM", extent=Extent(*extent, False)), scene)
+    check_heights(load(write_gamma(tmp_path, scene), "DEM", extent=Extent(*extent)), scene)
 
 
 @pytest.mark.parametrize("write", [write_gamma, write_isce])
@@ -37,11 +37,11 @@ def test_crop_by_latitude_and_longitude(write, load, tmp_path):
     scene = Scene(spacing=300.0, shape=(6, 120))
     write(tmp_path, scene)
     west, east = scene.longitude[3, [50, 60]] + [-1e-5, 1e-5]
-    stack = load(tmp_path, extent=Extent(west, east, 40, 55, True))
+    stack = load(tmp_path, extent=Extent(west, east, 40, 55, "EPSG:4326"))
     cols = np.flatnonzero(((scene.longitude >= west) & (scene.longitude <= east)).any(axis=0))
     assert stack.header.origin["window"] == [0, cols[0], 6, len(cols)]
     with pytest.raises(SartomoError, match="outside the stack, which covers latitudes 47"):
-        load(tmp_path, extent=Extent(2, 3, 40, 41, True))
+        load(tmp_path, extent=Extent(2, 3, 40, 41, "EPSG:4326"))
 
 
 def test_a_date_that_is_left_out_may_be_broken(scene, load, tmp_path):

@@ -21,8 +21,8 @@ from processor_scene import WAVELENGTH
 
 from sartomo.solvers.errors import SartomoError
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.sources.assembly import import_stack
-from sartomo.stack.sources.description import Settings
+from sartomo.stack.sources.choices import Choices
+from sartomo.stack.sources.formats import import_stack
 from sartomo.stack.sources.reading.lzf import LzfRaster
 from sartomo.stack.storage.grid import Window
 
@@ -79,7 +79,7 @@ def test_damaged_header(write, name, scene, tmp_path):
     def check(content):
         file.write_bytes(content)
         try:
-            stack = import_stack(tmp_path, Settings(), Monitor())[0]
+            stack = import_stack(tmp_path, Choices(), Monitor())[0]
             values = stack.read(Window(0, 0, 2, 2))
         except SartomoError as error:
             assert tmp_path.name in str(error)  # noqa: PT017
@@ -121,7 +121,7 @@ def test_damaged_miaplpy_values(name, scene, tmp_path):
             value = np.bytes_(value.encode()) if isinstance(value, str) else value
             group[name] = np.full(count, value) if count else value
         with contextlib.suppress(SartomoError):
-            stack = import_stack(file, Settings(), Monitor())[0]
+            stack = import_stack(file, Choices(), Monitor())[0]
             assert np.isfinite(stack.fields["kz"].values).all()
 
     check()

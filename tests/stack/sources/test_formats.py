@@ -129,8 +129,8 @@ def test_without_a_dem_orbits_give_the_places(write, scene, load, tmp_path):
 def test_differential_interferograms_without_their_dem(scene, load, monitor, tmp_path):
     write_snap(tmp_path, scene, removed="DEM", geometry=False)
     with pytest.raises(SartomoError, match=r"elevation band.*FLATTEN to DEM"):
-        load(tmp_path)
-    assert "latitude" not in load(tmp_path, "DEM").fields
+        load(tmp_path, "Ellipsoid")
+    assert "latitude" not in load(tmp_path).fields
     assert "geocoding cannot work" in monitor.warnings[0]
 
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from sartomo.solvers.errors import SartomoError
 from sartomo.solvers.geometry.acquisitions import Acquisitions
 from sartomo.stack.monitor import Monitor
-from sartomo.stack.sources.table.describe import build_stack
-from sartomo.stack.sources.table.supplement import Settings
+from sartomo.stack.sources.choices import Choices
+from sartomo.stack.sources.table.supplement import Supplement
+from sartomo.stack.steps.open_source import build_stack
 from sartomo.stack.tables.pairs import read_graph
 from sartomo.stack.tables.reader import read_table
 
@@ -52,7 +53,7 @@ def folder(tmp_path_factory):
 
 
 def build(table):
-    stack, _ = build_stack(table, Settings((), 0.031, 6e5, 40), Monitor())
+    stack, _ = build_stack(table, Supplement((), 0.031, 6e5, 40), Choices(), Monitor())
     assert np.isfinite(stack.header.acquisitions.kz).all()
     assert stack.read(stack.grid.window).shape == (stack.bands, 2, 2)
 

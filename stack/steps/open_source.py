@@ -13,6 +13,7 @@ from ..sources.choices import Choices
 from ..sources.crop import Extent, crop
 from ..sources.formats import UnknownFormat, import_stack
 from ..sources.reading.files import Files, as_positions, listing
+from ..sources.reading.headers import MAX_TEXT_BYTES
 from ..sources.table.describe import describe_table
 from ..sources.table.supplement import Supplement
 from ..storage.dem import Dem
@@ -78,11 +79,18 @@ def _table_in(path: Path, error: UnknownFormat) -> Path:
     """What no importer knows may be a table, or a folder with one."""
     if path.is_file() and path.suffix.lower() in SUFFIXES:
         return path
-    tables = [file.name for file in listing(path, "*") if _is_table(file)] if path.is_dir() else []
+    tables = [file for file in listing(path, "*") if _is_table(file) and _lists_files(file)]
     if len(tables) == 1:
-        return path / tables[0]
-    hint = f" If one of {', '.join(tables[:5])} lists the images, give that." if tables else ""
+        return tables[0]
+    hint = f" Choose one of {', '.join(file.name for file in tables[:5])}." if tables else ""
     raise SartomoError(f"{error} A stack or an acquisition table will do too.{hint}") from None
+
+
+def _lists_files(path: Path) -> bool:
+    try:
+        return path.stat().st_size < MAX_TEXT_BYTES and read_table(path).has("file")
+    except SartomoError:
+        return False
 
 
 def _from_stack(stack: Stack, choices: Choices, monitor: Monitor) -> Source:

@@ -37,7 +37,7 @@ def as_phasors(
     _check(samples, bands)
     # Among images, the phases count from one whose own are all 0.
     blank = np.flatnonzero(np.isnan(samples).all(axis=(1, 2, 3)))
-    reference = blank if len(blank) == 1 and not is_paired else []
+    reference = list(blank) if len(blank) == 1 and not is_paired else []
     kind = "interferograms' phases" if is_paired else "images' phases"
     monitor.info(f"The rasters are real-valued, and are taken as the {kind} in radians.")
 

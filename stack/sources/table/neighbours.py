@@ -25,7 +25,7 @@ NAMES = {
 }
 ENDINGS = r"(\.(tiff?|vrt|img|rdr|full|geo))+"
 # Pixels apart: far enough for the terrain to differ, and near enough to share their atmosphere.
-LAGS = (4, 12)
+LAGS = (8, 32)
 # Standard errors. Pairs of pixels are not independent, so it is set high.
 EVIDENCE = 6.0
 

@@ -16,7 +16,7 @@ from .analysis.project_layers import stack_layers
 from .dock.window import ProfileDock
 from .map.views import ViewSwitch
 from .toolbox.batch_reports import mend_batch_reports
-from .toolbox.dialogs import close_dialogs, open_algorithm
+from .toolbox.dialogs import close_dialogs, offer_only_stacks, open_algorithm
 from .toolbox.edit_model import offer_editing
 from .toolbox.verdicts import Verdicts
 from .widgets.theme import icon
@@ -48,7 +48,7 @@ class Desktop:
         provider.judged.connect(self._verdicts.show)
         self._actions: list[QAction] = []
         self._fill_menu()
-        self._removers: list[Callable[[], None]] = [ViewSwitch(iface).remove]
+        self._removers: list[Callable[[], None]] = [ViewSwitch(iface).remove, offer_only_stacks()]
         for add in (offer_editing, mend_batch_reports):
             # These lean on no stable API, and all else works without them.
             with contextlib.suppress(ImportError, AttributeError):

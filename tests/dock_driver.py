@@ -3,8 +3,15 @@
 import time
 
 import numpy as np
-from qgis.core import QgsApplication, QgsPointXY, QgsProject, QgsRasterLayer, QgsVectorLayer
-from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
+from qgis.core import (
+    QgsApplication,
+    QgsPointXY,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar, QgsRubberBand
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop, QPoint, Qt
 from qgis.PyQt.QtTest import QTest
@@ -115,6 +122,7 @@ class Driver:
         self.wait()
 
     def screen(self, x, y):
+        QgsApplication.processEvents()
         point = self.canvas.getCoordinateTransform().transform(QgsPointXY(x, y))
         return QPoint(round(point.x()), round(point.y()))
 
@@ -140,10 +148,21 @@ class Driver:
     def wait(self):
         wait_for(lambda: not self.explorer.runner.is_busy)
 
+    def click_point(self, layer, x, y):
+        """A place in a layer's CRS, from so near that no other point is meant."""
+        self.canvas.setDestinationCrs(layer.crs())
+        self.canvas.setExtent(QgsRectangle(x - 5, y - 5, x + 5, y + 5))
+        self.click_map(x, y)
+
     def plotted(self, name="scatterers"):
         """The heights of the plot's markers, from low to high."""
         lines = [line for line in self.panel.view.plot.axes.lines if line.get_gid() == name]
         return np.sort(np.concatenate([[], *(line.get_ydata() for line in lines)]))
+
+    def marks(self):
+        """What the dock has drawn on the map."""
+        bands = [item for item in self.canvas.scene().items() if isinstance(item, QgsRubberBand)]
+        return [band.asGeometry() for band in bands if band.numberOfVertices()]
 
     def legend(self):
         return [text.get_text() for text in self.panel.view.plot.figure.legends[0].get_texts()]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +13,13 @@ from ...solvers.errors import SartomoError
 from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table
 from ...solvers.spectra.multilook import Spectrum
+from ...stack.history.histories import Histories, histories
 from ...stack.steps.invert_looks import beam_pixels, explain_look, inversion_for, invert_pixels
 from ...stack.steps.tomogram import profiles
 from .comparisons import Setup, variant
+from .height_kinds import ABSOLUTE, GeocodedLayer, HeightScale, inverted_kind
 from .look_layers import LookLayer
-from .results import Curve, Look, Places, Profile, Trace, Transect, label_of
+from .results import Curve, Look, Profile, Trace, Transect, label_of
 from .tasks import TaskMonitor
 
 # Enough for every overlay at once. The largest searches drop out sooner, to bound the memory.
@@ -23,6 +27,16 @@ KEPT_INVERSIONS = 12
 KEPT_GRID_POINTS = 1e6
 MAX_TRANSECT_LOOKS = 1000
 TOMOGRAM_HEIGHTS = 241
+# Two fits agree within this share of the error bar, or within these metres.
+SAME_SHARE, SAME_HEIGHT = 0.25, 0.05
+
+
+class Clicked(NamedTuple):
+    """What a result layer says of the point that was clicked. NaN where it says nothing."""
+
+    height: float
+    h_stdev: float
+    scatterers: float
 
 
 @dataclass(frozen=True)
@@ -35,8 +49,9 @@ class Options:
     # Behind a transect; None for the looks' own beamforming curves.
     background: Spectrum | None = None
     truth: LookLayer | None = None
-    # The layer whose points stand for the look on a geocoded map.
-    geocoded: LookLayer | None = None
+    # The layer whose points stand for the looks on the map, and whose kind of height is shown.
+    geocoded: GeocodedLayer | None = None
+    clicked: Clicked | None = None
 
 
 @dataclass
@@ -47,28 +62,30 @@ class Analyst:
 
     def profile(
         self, setup: Setup, look: Look, options: Options, monitor: TaskMonitor
-    ) -> Iterator[Profile | Places]:
+    ) -> Iterator[Profile]:
         """The main result first, and again with each comparison as that is ready."""
-        main = self._trace(setup, look, monitor)
         rows, cols = np.array([look.row]), np.array([look.col])
-        notes = _notes(setup, main.inversion)
-        truth = _truth(options, rows, cols, monitor, notes)["height"]
-        profile = Profile(main, truth, tuple(notes))
+        scale, places = _scale(setup, options, rows, cols, monitor)
+        main = self._trace(setup, look, scale, monitor)
+        main = main._replace(history=_history(main))
+        notes = [*_difference(main, options.clicked, scale), *_notes(setup, main.inversion)]
+        truth = _truth(options, rows, cols, scale, monitor, notes)["height"]
+        profile = Profile(main, truth, places, tuple(notes))
         yield profile
-        if options.geocoded:
-            yield Places(options.geocoded.places(*look, monitor))
         resolved = replace(setup, settings=main.inversion.settings)
         shown = {resolved.key}
         comparisons: list[Spectrum | str] = [*options.spectra, *options.variants]
         for wanted in comparisons:
             try:
                 if isinstance(wanted, Spectrum):
-                    curve = _tomogram(setup, main.inversion, rows, cols, wanted, monitor)
+                    heights = beam_pixels(setup.stack, main.inversion, rows, cols)[0]
+                    curve = _tomogram(setup, rows, cols, heights, wanted, monitor)
+                    curve = _rescaled(curve, rows, cols, scale)
                     curve = curve._replace(amplitudes=curve.amplitudes[0])
                     profile = replace(profile, spectra=(*profile.spectra, curve))
                 elif (other := variant(resolved, wanted)).key not in shown:
                     shown.add(other.key)
-                    trace = self._trace(other, look, monitor)
+                    trace = self._trace(other, look, scale, monitor)
                     profile = replace(profile, overlays=(*profile.overlays, trace))
                     if other.graph != setup.graph:
                         notes.append("Comparisons that need other pairs use sequential pairs.")
@@ -87,39 +104,46 @@ class Analyst:
             stride = -(-len(rows) // MAX_TRANSECT_LOOKS)
             rows, cols, distances = rows[::stride], cols[::stride], distances[::stride]
             notes.append(f"The line is long, so one look in {stride} is shown.")
-        background = None
-        if options.background:
-            try:
-                background = _tomogram(setup, inversion, rows, cols, options.background, monitor)
-            except SartomoError as error:
-                notes.append(f"{options.background.method} is left out. {error}")
-        is_tomogram = background is not None
-        if background is None:
-            beams = beam_pixels(stack, inversion, rows, cols, monitor.check)
-            background = Curve("Beamforming", *beams)
-        if np.isnan(background.amplitudes).all():
+        beams = Curve("Beamforming", *beam_pixels(stack, inversion, rows, cols, monitor.check))
+        if np.isnan(beams.amplitudes).all():
             raise SartomoError("The stack has no data along this line. Draw another.")
-        scatterers = invert_pixels(stack, inversion, rows, cols, monitor.check)
-        truth = _truth(options, rows, cols, monitor, notes)
+        background = beams
+        if spectrum := options.background:
+            try:
+                background = _tomogram(setup, rows, cols, beams.heights, spectrum, monitor)
+            except SartomoError as error:
+                notes.append(f"{spectrum.method} is left out. {error}")
+        fitted = invert_pixels(stack, inversion, rows, cols, monitor.check)
+        scale, _ = _scale(setup, options, rows, cols, monitor)
+        truth = _truth(options, rows, cols, scale, monitor, notes)
         yield Transect(
             setup,
             inversion,
+            scale.kind,
             rows,
             cols,
             distances,
-            background,
-            is_tomogram,
-            scatterers,
+            _rescaled(background, rows, cols, scale),
+            background is not beams,
+            {**fitted, "height": scale(fitted["row"], fitted["col"], fitted["height"])},
+            fitted,
             truth,
             tuple(notes),
         )
 
-    def _trace(self, setup: Setup, look: Look, monitor: TaskMonitor) -> Trace:
+    def _trace(self, setup: Setup, look: Look, scale: HeightScale, monitor: TaskMonitor) -> Trace:
         inversion = self._inversion(setup, monitor)
         explained = explain_look(setup.stack, inversion, *look, monitor.check)
         if explained is None:
             raise SartomoError(f"The stack has no data at {look}, or in too few of its images.")
-        return Trace(look, setup, inversion, explained)
+        found, (heights, beam), stems = explained.scatterers, explained.beam, explained.spectrum
+        shown = explained._replace(
+            scatterers={**found, "height": scale(*look, found["height"])},
+            beam=(heights + scale.shift(*look, heights), beam),
+            spectrum=(scale(*look, stems[0]), stems[1]),
+        )
+        pixel = {name: np.full(len(found["height"]), n) for name, n in look._asdict().items()}
+        return Trace(look, setup, inversion, scale.kind, shown, {**found, **pixel})
 
     def _inversion(self, setup: Setup, monitor: TaskMonitor) -> Inversion:
         kept = self._inversions
@@ -152,12 +176,54 @@ def _notes(setup: Setup, inversion: Inversion) -> list[str]:
     return notes
 
 
+def _scale(
+    setup: Setup, options: Options, rows: np.ndarray, cols: np.ndarray, monitor: TaskMonitor
+) -> tuple[HeightScale, list[Any]]:
+    if options.geocoded:
+        return options.geocoded.around(rows, cols, monitor)
+    return HeightScale(inverted_kind(setup.stack.header)), []
+
+
+def _history(trace: Trace) -> Histories | str:
+    stack = trace.setup.stack
+    if not len(trace.fitted["height"]):
+        return "This look has no scatterer."
+    try:
+        return histories(stack, trace.fitted, trace.inversion.settings.motion)
+    except SartomoError as error:
+        return str(error).replace(stack.path, Path(stack.path).name)
+
+
+def _difference(trace: Trace, point: Clicked | None, scale: HeightScale) -> list[str]:
+    if point is None or np.isnan(point.height):
+        return []
+    heights, tolerance = trace.fitted["height"], np.fmax(SAME_SHARE * point.h_stdev, SAME_HEIGHT)
+    is_found = (np.abs(heights - point.height) <= tolerance).any()
+    if is_found and not abs(len(heights) - point.scatterers) > 0:
+        return []
+    among = f", as one of {point.scatterers:g}" if point.scatterers > 1 else ""
+    among = ", alone in its look" if point.scatterers == 1 else among
+    height = float(scale(*trace.look, point.height))
+    return [
+        f"This fit differs from the clicked point, which lies at {height:.1f} m{among}. "
+        "It was found with other settings, or in another stack."
+    ]
+
+
 def _truth(
-    options: Options, rows: np.ndarray, cols: np.ndarray, monitor: TaskMonitor, notes: list[str]
+    options: Options,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    scale: HeightScale,
+    monitor: TaskMonitor,
+    notes: list[str],
 ) -> Table:
+    """Beside geocoded points, true heights are absolute."""
     if options.truth:
         try:
-            return options.truth.heights(rows, cols, monitor)
+            truth = options.truth.heights(rows, cols, monitor)
+            looks = truth["look"]
+            return {**truth, "height": scale(rows[looks], cols[looks], truth["height"], ABSOLUTE)}
         except SartomoError as error:
             notes.append(str(error))
     return {"look": np.zeros(0, int), "height": np.zeros(0)}
@@ -165,17 +231,30 @@ def _truth(
 
 def _tomogram(
     setup: Setup,
-    inversion: Inversion,
     rows: np.ndarray,
     cols: np.ndarray,
+    span: np.ndarray,
     spectrum: Spectrum,
     monitor: TaskMonitor,
 ) -> Curve:
-    search = inversion.search
-    heights = search.centre + search.limits[0] * np.linspace(-1, 1, TOMOGRAM_HEIGHTS)
+    heights = np.linspace(span.min(), span.max(), TOMOGRAM_HEIGHTS)
     power = profiles(setup.stack, rows, cols, heights, spectrum, monitor)
     label = f"{spectrum.method} {spectrum.window} × {spectrum.window}"
     return Curve(label, heights, np.sqrt(power), spectrum.method != "MUSIC")
+
+
+def _rescaled(curve: Curve, rows: np.ndarray, cols: np.ndarray, scale: HeightScale) -> Curve:
+    """Each look's curve moves by its own amount, onto heights that span them all."""
+    if scale.points is None:
+        return curve
+    old, shifts = curve.heights, scale.shift(rows, cols, curve.heights)
+    count = len(old) + min(int(np.ptp(shifts) / (old[1] - old[0])), 3 * len(old))
+    heights = np.linspace(old[0] + shifts.min(), old[-1] + shifts.max(), count)
+    moved = [
+        np.interp(heights, old + shift, amplitudes, np.nan, np.nan)
+        for shift, amplitudes in zip(shifts, curve.amplitudes)
+    ]
+    return curve._replace(heights=heights, amplitudes=np.array(moved))
 
 
 def looks_on_line(start: Look, end: Look, height: int, width: int) -> tuple[np.ndarray, ...]:

@@ -21,6 +21,8 @@ from ...solvers.inversion.scatterers import Table
 from ...stack.monitor import Monitor
 from ...stack.storage.grid import Grid
 
+PIECE = 40  # looks
+
 
 def has_looks(layer: Any) -> bool:
     return min(layer.fields().lookupField(name) for name in ("row", "col")) >= 0
@@ -31,10 +33,13 @@ def is_points(layer: Any) -> bool:
 
 
 class LookLayer:
-    """A snapshot that outlives its layer. Heights are in `field`, or in Z if that is empty."""
+    """A snapshot that outlives its layer. Heights are in `field`, or in Z if that is empty.
 
-    def __init__(self, layer: Any, grid: Grid, field: str = "") -> None:
-        self._source = QgsVectorLayerFeatureSource(layer)
+    Only features in `area` count, if it is given, which lets the layer's index find them.
+    """
+
+    def __init__(self, layer: Any, grid: Grid, field: str = "", area: Any = None) -> None:
+        self._source, self._area = QgsVectorLayerFeatureSource(layer), area
         self._name, self._grid, self._field = layer.name(), grid, field
         self._has_looks, self._has_z = has_looks(layer), QgsWkbTypes.hasZ(layer.wkbType())
         fields = layer.fields()
@@ -49,11 +54,6 @@ class LookLayer:
         on_earth = own.isValid() and bool(own.toProj())
         self._can_place = is_points(layer) and on_earth == grid.has_crs
 
-    def places(self, row: int, col: int, monitor: Monitor) -> list[Any]:
-        """The geometries of a look's features, in the layer's CRS."""
-        found = self._features(np.array([row]), np.array([col]), monitor)
-        return [feature.geometry() for _, feature in found]
-
     def heights(self, rows: np.ndarray, cols: np.ndarray, monitor: Monitor) -> Table:
         """`height`, and `look` as the position in `rows` and `cols`."""
         if not self._has_looks and not self._can_place:
@@ -63,40 +63,49 @@ class LookLayer:
             )
         if not self._field and not self._has_z:
             raise SartomoError(f"The truth layer '{self._name}' has no Z. Choose its height field.")
+        wanted = {look: index for index, look in enumerate(zip(rows.tolist(), cols.tolist()))}
         looks, heights = [], []
-        for look, feature in self._features(rows, cols, monitor):
-            looks.append(look)
-            value = feature[self._field] if self._field else feature.geometry().vertexAt(0).z()
-            heights.append(number_of(value))
+        for feature in self.features_near(rows, cols, 0, monitor):
+            if (look := self.look_of(feature)) in wanted:
+                looks.append(wanted[look])
+                value = feature[self._field] if self._field else feature.geometry().vertexAt(0).z()
+                heights.append(number_of(value))
         known = np.isfinite(heights)
         return {"look": np.array(looks, dtype=int)[known], "height": np.array(heights)[known]}
 
-    def _features(
-        self, rows: np.ndarray, cols: np.ndarray, monitor: Monitor
-    ) -> Iterator[tuple[int, Any]]:
-        wanted = {look: index for index, look in enumerate(zip(rows.tolist(), cols.tolist()))}
-        for feature in self._source.getFeatures(self._request(rows, cols)):
-            monitor.check()
-            if self._has_looks:
-                look: Any = number_of(feature["row"]), number_of(feature["col"])
-            else:
-                point = feature.geometry().vertexAt(0)
-                look = tuple(int(axis) for axis in self._grid.pixels(point.x(), point.y()))
-            if look in wanted:
-                yield wanted[look], feature
+    def look_of(self, feature: Any) -> tuple[Any, ...]:
+        if self._has_looks:
+            return number_of(feature["row"]), number_of(feature["col"])
+        point = feature.geometry().vertexAt(0)
+        return tuple(int(axis) for axis in self._grid.pixels(point.x(), point.y()))
 
-    def _request(self, rows: np.ndarray, cols: np.ndarray) -> Any:
+    def features_near(
+        self, rows: np.ndarray, cols: np.ndarray, margin: int, monitor: Monitor
+    ) -> Iterator[Any]:
+        """Those within `margin` pixels of a line of looks, and perhaps some more."""
         request = QgsFeatureRequest()
         if self._is_in_radar_geometry or not self._has_looks:
-            edges = [np.array([axis.min() - 0.5, axis.max() + 0.5]) for axis in (rows, cols)]
+            reach = np.array([-margin - 0.5, margin + 0.5])
+            edges = [reach + np.array([axis.min(), axis.max()]) for axis in (rows, cols)]
             x, y = self._grid.centres(np.repeat(edges[0], 2), np.tile(edges[1], 2))
-            request.setFilterRect(QgsRectangle(x.min(), y.min(), x.max(), y.max()))
-            return request.setDestinationCrs(self._crs, self._context)
-        limits = [
-            f"{name} >= {axis.min()} AND {name} <= {axis.max()}"
-            for name, axis in zip(self._axes, (rows, cols))
-        ]
-        return request.setFilterExpression(" AND ".join(limits))
+            request.setFilterRect(QgsRectangle(*map(float, (x.min(), y.min(), x.max(), y.max()))))
+            request.setDestinationCrs(self._crs, self._context)
+        else:
+            # One box around a slanting line would hold most of the scene.
+            pieces = np.array_split(np.array([rows, cols]), -(-len(rows) // PIECE), axis=1)
+            boxes = [
+                " AND ".join(
+                    f"{name} >= {axis.min() - margin} AND {name} <= {axis.max() + margin}"
+                    for name, axis in zip(self._axes, piece)
+                )
+                for piece in pieces
+            ]
+            request.setFilterExpression(" OR ".join(boxes))
+            if self._area is not None:
+                request.setFilterRect(self._area)
+        for feature in self._source.getFeatures(request):
+            monitor.check()
+            yield feature
 
 
 def number_of(value: Any) -> float:

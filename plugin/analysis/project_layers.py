@@ -32,6 +32,10 @@ def stack_layers() -> list[Any]:
     return [layer for layer in QgsProject.instance().mapLayers().values() if is_stack_layer(layer)]
 
 
+def other_layers() -> list[Any]:
+    return [each for each in QgsProject.instance().mapLayers().values() if not is_stack_layer(each)]
+
+
 def add_hidden(layer: Any) -> None:
     """At the bottom of the legend and unticked, as suits a stack, which draws blank."""
     project = QgsProject.instance()

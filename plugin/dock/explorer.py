@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsPointXY, QgsProject
+from qgis.core import QgsGeometry, QgsPointXY
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...solvers.errors import SartomoError
-from ...stack.storage.stack import open_stack
 from ..analysis.analyst import Analyst
-from ..analysis.look_layers import LookLayer
-from ..analysis.results import Look, Places, Profile, Trace, Transect
+from ..analysis.results import Look, Profile, Trace, Transect
 from ..analysis.tasks import Runner, Work
-from ..map.picking import RESULT_KINDS, Hit, Placement, point_near
 from ..map.tools import ArrowKeys, LineTool, LookTool, Mark
 from ..widgets.theme import HELD_COLOUR
 from .panel import Panel
+from .target import Target
 
 PROFILE_HINT = (
     "With Profile pressed, click\nthe amplitude layer,\nor near a scatterer.\n\n"
     "Arrow keys step to the next look."
 )
 TRANSECT_HINT = (
-    "Drag a line across the\namplitude layer.\n\nAlong a row, it shows\nground, facade and roof."
+    "Drag a line on the map.\n\nAlong the radar's line of sight,\nit shows ground, facade and roof."
 )
 OUTSIDE = "That lies outside the stack. Click the amplitude layer, or near a scatterer."
 
@@ -45,8 +42,7 @@ class Explorer(QObject):
         self.held: list[Trace] = []
         self._look: Look | None = None
         self._line: tuple[Look, Look] | None = None
-        # Of the last click: the geocoded layer that it hit, and a warning about that layer.
-        self._geocoded_id = self._warning = ""
+        self._target = Target(canvas, panel.settings)
         self._marks = Mark(canvas, HELD_COLOUR), Mark(canvas), Mark(canvas), Mark(canvas)
         self._held_mark, self._line_mark, self._look_mark, sketch = self._marks
         self._arrows = ArrowKeys(self)
@@ -56,7 +52,7 @@ class Explorer(QObject):
         self.runner = Runner(self)
         panel.view.canvas.installEventFilter(self._arrows)
         for signal, slot in (
-            (self.look_tool.clicked, self._click),
+            (self.look_tool.clicked, self.click),
             (self.line_tool.drawn, self._cut),
             (self._arrows.pressed, self._step),
             (self.runner.produced, self._show),
@@ -128,87 +124,59 @@ class Explorer(QObject):
         except SartomoError as error:
             self._refuse(str(error))
             return
-        placement = Placement(self._canvas, setup.stack.grid, self._stack_layer().crs())
+        placement = self._target.placement()
         options = self._panel.compare.options(setup.stack.grid)
         work: Work
+        self._look_mark.clear()
         if self.shows_transect and line:
-            self._look_mark.clear()
+            options = self._target.added_to(options, setup.stack, list(line))
             work = partial(self._analyst.transect, setup, *line, options)
         elif look and placement.holds(look):
-            if (geocoded := self._geocoded()) is not None:
-                self._look_mark.clear()
-                options = replace(options, geocoded=LookLayer(geocoded, setup.stack.grid))
-            else:
+            if self._target.geocoded is None:
                 self._look_mark.show(placement.outline(look), placement.crs)
+            options = self._target.added_to(options, setup.stack, [look])
             work = partial(self._analyst.profile, setup, look, options)
         else:
             self._look, self._arrows.is_enabled = None, False
-            self._look_mark.clear()
             self._refuse(OUTSIDE)
             return
         self.runner.start(work, setup.key)
 
-    def _stack_layer(self) -> Any:
-        return self._panel.settings.stack.currentLayer()
-
-    def _geocoded(self) -> Any:
-        return QgsProject.instance().mapLayer(self._geocoded_id)
-
-    def _placement(self) -> Placement:
-        layer = self._stack_layer()
-        if layer is None:
-            raise SartomoError("The project has no stack. Add one.")
-        return Placement(self._canvas, open_stack(layer.source()).grid, layer.crs())
-
-    def _adopt(self, hit: Hit | None) -> None:
-        """Take the stack and the settings of the layer that was hit."""
-        settings, self._warning = self._panel.settings, ""
-        if hit and hit.record.get("kind") in RESULT_KINDS:
-            self._warning = settings.adopt(hit.layer, hit.record, settings.follows.isChecked())
-            self.adopted.emit()
-        self._geocoded_id = hit.layer.id() if hit and hit.is_geocoded else ""
-
-    def _click(self, place: QgsPointXY) -> None:
+    def click(self, place: QgsPointXY) -> None:
         try:
-            hit = point_near(self._canvas, place)
-            self._adopt(hit)
-            self.show_look(hit.look if hit else self._placement().look_at(place))
+            (look,) = self._target.take(place)
         except SartomoError as error:
             self._look_mark.clear()
             self._refuse(str(error))
+            return
+        self.adopted.emit()
+        self.show_look(look)
 
     def _cut(self, *places: QgsPointXY) -> None:
-        """On a geocoded map, the line joins the looks of the points at its ends."""
         try:
-            hits = [point_near(self._canvas, place) for place in places]
-            self._adopt(hits[0] or hits[1] or point_near(self._canvas, _middle(*places)))
-            placement = self._placement()
-            if self._geocoded_id and not all(hits) and not placement.grid.has_crs:
-                raise SartomoError("On a geocoded map, start and end the line on a scatterer.")
-            start, end = (
-                hit.look if hit and hit.is_geocoded else placement.look_at(place)
-                for hit, place in zip(hits, places)
-            )
+            start, end = self._target.take(*places)
         except SartomoError as error:
             self._refuse(str(error))
             return
-        if self._geocoded_id:
+        self.adopted.emit()
+        if self._target.is_on_earth:
             crs = self._canvas.mapSettings().destinationCrs()
             self._line_mark.show([QgsGeometry.fromPolylineXY(list(places))], crs)
         else:
+            placement = self._target.placement()
             self._line_mark.show([placement.line(start, end)], placement.crs)
         self._line = start, end
         self.refresh()
 
     def _step(self, right: int, down: int) -> None:
         try:
-            placement = self._placement()
+            placement = self._target.placement()
         except SartomoError as error:
             self._refuse(str(error))
             return
         if self._look and placement.holds(look := placement.neighbour(self._look, right, down)):
             place = placement.place_of(look)
-            if not self._geocoded_id and not self._canvas.extent().contains(place):
+            if self._target.geocoded is None and not self._canvas.extent().contains(place):
                 self._canvas.setCenter(place)
                 self._canvas.refresh()
             self.show_look(look)
@@ -228,7 +196,7 @@ class Explorer(QObject):
 
     def _change_stack(self, is_other_scene: bool) -> None:
         """Within a scene the look stays, to be compared before and after calibration."""
-        self._geocoded_id = self._warning = ""
+        self._target.forget()
         if is_other_scene:
             self._panel.compare.truth.setLayer(None)
             self.clear()
@@ -239,13 +207,17 @@ class Explorer(QObject):
         for mark in self._marks:
             mark.reproject()
 
-    def _show(self, result: Profile | Places | Transect) -> None:
-        if not isinstance(result, Places):
-            self._present(result)
-            if isinstance(result, Profile):
-                self.profileShown.emit()
-        elif (geocoded := self._geocoded()) is not None:
-            self._look_mark.show(result.points, geocoded.crs())
+    def _show(self, result: Profile | Transect) -> None:
+        self._present(result)
+        if not isinstance(result, Profile):
+            return
+        if (geocoded := self._target.geocoded) is not None:
+            if result.places:
+                self._look_mark.show(result.places, geocoded.crs())
+            else:
+                placement = self._target.placement()
+                self._look_mark.show(placement.outline(result.main.look), placement.crs)
+        self.profileShown.emit()
 
     def _redraw(self) -> None:
         if self.result:
@@ -255,9 +227,9 @@ class Explorer(QObject):
         self.result = result
         self._panel.hold.setEnabled(isinstance(result, Profile))
         if isinstance(result, Profile):
-            self._panel.show_profile(result, self.held, [self._warning])
+            self._panel.show_profile(result, self.held, [self._target.warning])
         else:
-            self._panel.show_transect(result, [self._warning])
+            self._panel.show_transect(result, [self._target.warning])
 
     def _refuse(self, problem: str) -> None:
         self.runner.stop()
@@ -269,7 +241,3 @@ class Explorer(QObject):
         heading = "No line drawn" if self.shows_transect else "No look chosen"
         hint = TRANSECT_HINT if self.shows_transect else PROFILE_HINT
         self._panel.show_hint("Nothing to show" if problem else heading, hint, problem)
-
-
-def _middle(start: QgsPointXY, end: QgsPointXY) -> QgsPointXY:
-    return start + (end - start) / 2

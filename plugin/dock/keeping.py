@@ -1,10 +1,9 @@
-"""Keeping what the dock shows: as a CSV file, in a point layer, or as parameters of `invert`."""
+"""Keeping what the dock shows: in a point layer, or as parameters of `invert`."""
 
 from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,68 +21,11 @@ from ...solvers.inversion.settings import to_parameters
 from ...stack.inversion.record import make_record
 from ...stack.storage.stack import Stack
 from ..analysis.comparisons import Setup
-from ..analysis.results import Profile, Trace, Transect, label_of
-from ..widgets.figures import traces_of
+from ..analysis.results import label_of
 
 LAYER_NAME = "Picked scatterers"
 # Marks our layers, and holds the style that we last gave them.
 STYLE_PROPERTY = "sartomo/picked_style"
-# What a part of the plot is, which series it belongs to, and its columns; scalars are repeated.
-Part = tuple[str, str, dict[str, Any]]
-
-
-def profile_parts(profile: Profile, held: Sequence[Trace]) -> Iterator[Part]:
-    for label, trace in traces_of(profile, held):
-        look, found = trace.look._asdict(), trace.explained
-        yield (
-            "scatterer",
-            label,
-            {**look, **{n: found.scatterers[n] for n in trace.inversion.columns}},
-        )
-        orders = np.arange(len(found.scores))
-        yield "criterion", label, {**look, "scatterers": orders, "score": found.scores}
-        for kind, (heights, amplitudes) in (("stem", found.spectrum), ("beamforming", found.beam)):
-            yield kind, label, {**look, "height": heights, "amplitude": amplitudes}
-    look = profile.main.look._asdict()
-    for curve in profile.spectra:
-        yield (
-            "tomogram",
-            curve.label,
-            {**look, "height": curve.heights, "amplitude": curve.amplitudes},
-        )
-    yield "truth", "", {**look, "height": profile.truth}
-
-
-def transect_parts(transect: Transect) -> Iterator[Part]:
-    def placed(looks: np.ndarray, columns: dict[str, Any]) -> dict[str, Any]:
-        places = {"row": transect.rows, "col": transect.cols, "distance": transect.distances}
-        return {**rows_of(places, looks), **columns}
-
-    found, curve = transect.scatterers, transect.background
-    columns = {name: found[name] for name in transect.inversion.columns}
-    yield "scatterer", label_of(transect.inversion), placed(found["look"], columns)
-    looks, steps = np.indices(curve.amplitudes.shape).reshape(2, -1)
-    columns = {"height": curve.heights[steps], "amplitude": curve.amplitudes.ravel()}
-    yield "slice", curve.label, placed(looks, columns)
-    yield "truth", "", placed(transect.truth["look"], {"height": transect.truth["height"]})
-
-
-def write_csv(path: str, parts: Sequence[Part]) -> None:
-    """One long table. The byte order mark lets Excel read the series' names."""
-    names = list(dict.fromkeys(name for _, _, columns in parts for name in columns))
-    with open(path, "w", newline="", encoding="utf-8-sig") as file:
-        writer = csv.writer(file)
-        writer.writerow(["kind", "series", *names])
-        for kind, series, columns in parts:
-            cells = np.broadcast_arrays(*(columns.get(name, np.nan) for name in names))
-            for row in zip(*(column.tolist() for column in cells)):
-                writer.writerow([kind, series, *(f"{n:.7g}" if n == n else "" for n in row)])
-
-
-def scatterers_of(trace: Trace) -> Table:
-    found = trace.explained.scatterers
-    look = {name: np.full(len(found["height"]), n) for name, n in trace.look._asdict().items()}
-    return {**found, **look}
 
 
 def add_to_layer(stack: Stack, inversion: Inversion, table: Table) -> int:

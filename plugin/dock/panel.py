@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import (
     QMenu,
     QProgressBar,
     QSplitter,
+    QStackedWidget,
     QTabWidget,
     QToolBar,
     QToolButton,
@@ -21,12 +22,13 @@ from qgis.PyQt.QtWidgets import (
 
 from ..analysis.results import Look, Profile, Trace, Transect, label_of
 from ..widgets.compare_form import CompareForm
-from ..widgets.figures import traces_of
 from ..widgets.forms import paragraph, scrolling
+from ..widgets.height_figures import draw_profile, draw_transect
 from ..widgets.plot_view import PlotView
 from ..widgets.result_tables import ResultTables
 from ..widgets.settings_form import SettingsForm
 from ..widgets.theme import icon
+from ..widgets.time_figure import draw_series, series_of
 
 COUNTS = ("no scatterer", "1 scatterer", "2 scatterers", "3 scatterers")
 # Quick work shows no progress bar, which would only flicker.
@@ -44,13 +46,17 @@ class Panel(QWidget):
         self.title = ""
         self.view, self.tables = PlotView(), ResultTables()
         self.settings, self.compare = SettingsForm(), CompareForm()
+        self.time, self._no_series = PlotView(least_height=120), paragraph()
+        self.time.setToolTip("Dots: measured, ± one standard deviation. Lines: the fitted motion.")
+        self._no_series.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._time_pages = QStackedWidget()
+        for page in (self._no_series, self.time):
+            self._time_pages.addWidget(page)
         self.tabs = QTabWidget()
-        for page, name in (
-            (self.tables, "Result"),
-            (self.settings, "Settings"),
-            (self.compare, "Compare"),
-        ):
-            self.tabs.addTab(scrolling(page), name)
+        self.tabs.addTab(scrolling(self.tables), "Result")
+        self.tabs.addTab(self._time_pages, "Time")
+        self.tabs.addTab(scrolling(self.settings), "Settings")
+        self.tabs.addTab(scrolling(self.compare), "Compare")
         self._progress = QProgressBar(maximum=0, textVisible=False)
         self._progress.setFixedHeight(4)
         policy = self._progress.sizePolicy()
@@ -68,7 +74,7 @@ class Panel(QWidget):
         column.setSpacing(2)
         for widget in (self.heading, self.detail, self._progress, self.view, self.notes):
             column.addWidget(widget, int(widget is self.view))
-        splitter = QSplitter(Qt.Orientation.Vertical)
+        self._splitter = splitter = QSplitter(Qt.Orientation.Vertical)
         splitter.addWidget(upper)
         splitter.addWidget(self.tabs)
         splitter.setCollapsible(0, False)
@@ -98,6 +104,7 @@ class Panel(QWidget):
         self.hold = add(bar, icon("hold"), "Hold", tip, True)
         self.save_figure = keep.addAction(stock("/mActionSaveMapAsImage.svg"), "Export Figure…")
         self.save_numbers = keep.addAction(stock("/mActionOpenTable.svg"), "Export Numbers…")
+        self.save_series = keep.addAction(stock("/mIconFieldDate.svg"), "Export Time Series…")
         keep.addSeparator()
         self.add_points = keep.addAction(stock("/mIconPointLayer.svg"), "Add Scatterers to Layer")
         self.collect = keep.addAction("Add Every Clicked Look")
@@ -112,8 +119,13 @@ class Panel(QWidget):
         return bar
 
     def resizeEvent(self, event: Any) -> None:
-        """Words give way before any button would be hidden."""
+        """Words give way before any button would be hidden. A flat dock has its tabs aside."""
         super().resizeEvent(event)
+        ways, is_flat = Qt.Orientation, self.width() > 2 * self.height()
+        if is_flat != (self._splitter.orientation() == ways.Horizontal):
+            self._splitter.setOrientation(ways.Horizontal if is_flat else ways.Vertical)
+            whole = self.width() if is_flat else self.height()
+            self._splitter.setSizes([2 * whole // 3, whole // 3])
         styles, is_wide = Qt.ToolButtonStyle, self.width() >= 19 * self.fontMetrics().height()
         for button in self._mode_buttons:
             button.setToolButtonStyle(
@@ -136,19 +148,27 @@ class Panel(QWidget):
         self.view.draw(lambda plot: plot.message(hint))
         self.tables.clear()
 
-    def show_profile(self, profile: Profile, held: Sequence[Trace], notes: Sequence[str]) -> None:
+    def show_profile(self, profile: Profile, held: list[Trace], notes: Sequence[str]) -> None:
         main = profile.main
         count = COUNTS[len(main.explained.scatterers["height"])]
         heading = f"{str(main.look).capitalize()}: {count}"
+        if any(trace.kind != main.kind for trace in held):
+            notes = [*notes, f"The held look is drawn by another scale: {held[0].kind.label}."]
         self._show(heading, self._method(main), [*notes, *profile.notes])
-        self.view.draw(lambda plot: plot.profile(profile, held))
-        self.tables.show_traces(traces_of(profile, held), self.view.plot.theme)
+        self.view.draw(lambda plot: draw_profile(plot, profile, held))
+        self.tables.show_traces(profile.with_held(held), self.view.plot.theme)
+        if any(series_of(profile, held)):
+            self.time.draw(lambda plot: draw_series(plot, profile, held))
+            self._time_pages.setCurrentWidget(self.time)
+            self.save_series.setEnabled(True)
+        else:
+            self._no_series.setText(str(main.history))
 
     def show_transect(self, transect: Transect, notes: Sequence[str]) -> None:
         start, end = (Look(transect.rows[n], transect.cols[n]) for n in (0, -1))
         heading = f"{str(start).capitalize()} to {end}"
         self._show(heading, self._method(transect), [*notes, *transect.notes])
-        self.view.draw(lambda plot: plot.transect(transect))
+        self.view.draw(lambda plot: draw_transect(plot, transect))
         found = transect.scatterers
         layover = np.count_nonzero((found["rank"] == 1) & (found["scatterers"] > 1))
         self.tables.clear(
@@ -166,6 +186,9 @@ class Panel(QWidget):
         self.set_notes(notes)
         for action in (self.save_figure, self.save_numbers, self.add_points):
             action.setEnabled(has_result)
+        self.save_series.setEnabled(False)
+        self._no_series.setText("Click a look to see how its scatterers moved.")
+        self._time_pages.setCurrentWidget(self._no_series)
 
     def _method(self, result: Trace | Transect) -> str:
         inversion, has_images = result.inversion, result.setup.stack.header.pairs is None

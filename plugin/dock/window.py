@@ -11,8 +11,8 @@ from qgis.PyQt.QtCore import Qt
 from ...processing_provider.base.packages import missing_package
 from .welcome import Notice
 
-# At first, in lines of text.
-WIDTH = 23
+# At first, and for a transect; in lines of text.
+WIDTH, TRANSECT_WIDTH = 23, 44
 
 
 class ProfileDock(QgsDockWidget):
@@ -23,6 +23,7 @@ class ProfileDock(QgsDockWidget):
         self.setObjectName("SarTomoProfileDock")
         self._iface = iface
         self.workbench: Any = None
+        self._narrow_width = 0
         self.closed.connect(self._rest)
 
     def showEvent(self, event: Any) -> None:
@@ -41,6 +42,24 @@ class ProfileDock(QgsDockWidget):
 
         self.workbench = Workbench(self._iface)
         self.setWidget(self.workbench)
+        self.workbench.panel.cut.triggered.connect(self._widen)
+        self.workbench.panel.pick.triggered.connect(self._narrow)
+
+    def _widen(self) -> None:
+        """A slice is wide. It takes room from the map until Profile is pressed."""
+        room = self.width() + self._iface.mapCanvas().width()
+        width = min(TRANSECT_WIDTH * self.fontMetrics().height(), room * 3 // 5)
+        if width > self.width() and not self.isFloating():
+            self._narrow_width = self._narrow_width or self.width()
+            self._resize(width)
+
+    def _narrow(self) -> None:
+        if self._narrow_width and not self.isFloating():
+            self._resize(self._narrow_width)
+        self._narrow_width = 0
+
+    def _resize(self, width: int) -> None:
+        self._iface.mainWindow().resizeDocks([self], [width], Qt.Orientation.Horizontal)
 
     def open(self) -> None:
         """Show the dock, with its map tool ready."""
@@ -48,7 +67,7 @@ class ProfileDock(QgsDockWidget):
         self._fill()
         self.setUserVisible(True)
         if is_first and self.width() < (width := WIDTH * self.fontMetrics().height()):
-            self._iface.mainWindow().resizeDocks([self], [width], Qt.Orientation.Horizontal)
+            self._resize(width)
         if self.workbench is not None:
             self.workbench.explorer.start_picking()
 

@@ -7,15 +7,15 @@ from html import escape
 from pathlib import Path
 from typing import Any, Callable
 
-from qgis.core import Qgis, QgsProject, QgsSettings, QgsVectorLayer
+from qgis.core import Qgis, QgsProject, QgsSettings
 from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
 
-from ...processing_provider.outputs.layer_record import read_record
 from ...solvers.errors import SartomoError
 from ..analysis.results import Look, Profile, Transect
-from ..map.picking import RESULT_KINDS
+from ..map.picking import is_result
 from ..toolbox.dialogs import open_algorithm
 from . import keeping
+from .csv_export import profile_parts, series_parts, transect_parts, write_csv
 from .demo import Demo, telling_look
 from .explorer import Explorer
 from .panel import Panel
@@ -58,6 +58,7 @@ class Workbench(QStackedWidget):
             (panel.collect.triggered, self._collect),
             (panel.save_figure.triggered, self._save_figure),
             (panel.save_numbers.triggered, self._save_numbers),
+            (panel.save_series.triggered, self._save_series),
             (panel.add_points.triggered, self._add_points),
             (panel.invert.triggered, self.open_invert),
         ):
@@ -86,9 +87,7 @@ class Workbench(QStackedWidget):
     def _turn_page(self) -> None:
         """A result layer is enough to start with, since a click on it finds its stack."""
         has_work = self.panel.settings.stack.currentLayer() is not None or any(
-            (read_record(layer) or {}).get("kind") in RESULT_KINDS
-            for layer in QgsProject.instance().mapLayers().values()
-            if isinstance(layer, QgsVectorLayer)
+            map(is_result, QgsProject.instance().mapLayers().values())
         )
         self.setCurrentWidget(self.panel if has_work else self.welcome)
 
@@ -150,9 +149,9 @@ class Workbench(QStackedWidget):
     def _add_scatterers(self) -> int:
         result = self.explorer.result
         if isinstance(result, Transect):
-            return keeping.add_to_layer(result.setup.stack, result.inversion, result.scatterers)
+            return keeping.add_to_layer(result.setup.stack, result.inversion, result.fitted)
         return sum(
-            keeping.add_to_layer(trace.setup.stack, trace.inversion, keeping.scatterers_of(trace))
+            keeping.add_to_layer(trace.setup.stack, trace.inversion, trace.fitted)
             for trace in ([result.main, *self.explorer.held] if result else [])
         )
 
@@ -166,17 +165,31 @@ class Workbench(QStackedWidget):
         self._save("Export Figure", FIGURE_TYPES, lambda path: self.panel.view.save(path, title))
 
     def _save_numbers(self) -> None:
-        result, parts = self.explorer.result, []
-        if isinstance(result, Profile):
-            parts = list(keeping.profile_parts(result, self.explorer.held))
-        elif result:
-            parts = list(keeping.transect_parts(result))
-        self._save("Export Numbers", TABLE_TYPES, lambda path: keeping.write_csv(path, parts))
+        def write(path: str) -> None:
+            result = self.explorer.result
+            if isinstance(result, Profile):
+                write_csv(path, profile_parts(result, self.explorer.held), result.main.kind.field)
+            elif result:
+                write_csv(path, transect_parts(result), result.kind.field)
 
-    def _save(self, title: str, types: dict[str, str], write: Callable[[str], None]) -> None:
+        self._save("Export Numbers", TABLE_TYPES, write)
+
+    def _save_series(self) -> None:
+        def write(path: str) -> None:
+            result = self.explorer.result
+            if not path.lower().endswith(".csv"):
+                self.panel.time.save(path, self.panel.title)
+            elif isinstance(result, Profile):
+                write_csv(path, series_parts(result, self.explorer.held), result.main.kind.field)
+
+        self._save("Export Time Series", {**TABLE_TYPES, **FIGURE_TYPES}, write, "_series")
+
+    def _save(
+        self, title: str, types: dict[str, str], write: Callable[[str], None], ending: str = ""
+    ) -> None:
         result = self.explorer.result
         name = "look_{}_{}".format(*result.main.look) if isinstance(result, Profile) else "transect"
-        start = Path(QgsSettings().value(FOLDER_SETTING, str(Path.home()))) / name
+        start = Path(QgsSettings().value(FOLDER_SETTING, str(Path.home()))) / (name + ending)
         path, chosen = QFileDialog.getSaveFileName(self, title, str(start), ";;".join(types))
         if not path:
             return

@@ -1,4 +1,4 @@
 """What the plugin adds to the Processing toolbox and its dialogs.
 
-May import: no other package of its layer.
+May import: analysis.
 """

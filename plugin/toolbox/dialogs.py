@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from functools import partial
+from typing import Any, Callable
 
 from qgis import gui
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEventLoop
-from qgis.PyQt.QtWidgets import QApplication, QDialog
+from qgis.PyQt.QtWidgets import QApplication, QComboBox, QDialog
+
+from ..analysis.project_layers import other_layers
 
 PATIENCE = 20  # s
 
@@ -18,6 +21,7 @@ def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> None:
     from qgis import processing
 
     dialog = processing.createAlgorithmDialog(f"sartomo:{name}", parameters or {})
+    _list_stacks(dialog)
     # It deletes itself once it is closed and its run has ended; any sooner would lose the run.
     dialog.show()
     # From QGIS 4.2 it is a widget, which gets its window here.
@@ -25,15 +29,36 @@ def open_algorithm(name: str, parameters: dict[str, Any] | None = None) -> None:
         dialog.exec()
 
 
+def offer_only_stacks() -> Callable[[], None]:
+    """Narrow the list of rasters in our dialogs. Gives the function that ends this."""
+
+    def follow(_: Any, widget: Any) -> None:
+        # QGIS does not tell when the toolbox opens a dialog, but the dialog takes the focus.
+        while widget is not None and not _is_ours(widget):
+            widget = widget.parentWidget()
+        if widget is not None:
+            _list_stacks(widget)
+
+    signal = QApplication.instance().focusChanged
+    signal.connect(follow)
+    return partial(signal.disconnect, follow)
+
+
+def _list_stacks(dialog: Any) -> None:
+    wrappers = getattr(dialog.mainWidget(), "wrappers", None)
+    # A batch dialog has a list of them.
+    if isinstance(wrappers, dict) and "STACK" in wrappers:
+        for box in wrappers["STACK"].wrappedWidget().findChildren(QComboBox):
+            if box.inherits("QgsMapLayerComboBox"):
+                sip.cast(box, gui.QgsMapLayerComboBox).setExceptedLayerList(other_layers())
+
+
 def close_dialogs() -> None:
     """Cancel their runs, and let those end while the provider is still there.
 
     A dialog that outlives the provider, as in an upgrade, crashes QGIS.
     """
-    # From QGIS 4.2 it has a new name, and lies inside a window or a dock.
-    kind = getattr(gui, "QgsProcessingAlgorithmWidgetBase", None)
-    kind = kind or gui.QgsProcessingAlgorithmDialogBase
-    dialogs = [w for w in QApplication.allWidgets() if isinstance(w, kind) and _is_ours(w)]
+    dialogs = list(filter(_is_ours, QApplication.allWidgets()))
     for dialog in dialogs:
         dialog.cancelButton().click()
     deadline = time.monotonic() + PATIENCE
@@ -47,6 +72,10 @@ def close_dialogs() -> None:
 
 def _is_ours(dialog: Any) -> bool:
     """One that is closed and idle may belong to a provider that is already gone."""
+    # From QGIS 4.2 it has a new name, and lies inside a window or a dock.
+    kind = getattr(gui, "QgsProcessingAlgorithmWidgetBase", None)
+    if not isinstance(dialog, kind or gui.QgsProcessingAlgorithmDialogBase):
+        return False
     if (dialog.isHidden() and not _is_running(dialog)) or dialog.algorithm() is None:
         return False
     return dialog.algorithm().id().startswith("sartomo:")

@@ -26,7 +26,7 @@ from .theme import Theme
 
 # Each column's heading, format and tooltip. In a narrow dock the last ones give way.
 COLUMNS = {
-    "height": ("Height", ".2f", "Metres above the stack's reference surface"),
+    "height": ("Height", ".2f", "Metres, of the kind that the plot's axis names"),
     "h_stdev": ("±", ".2f", "The height's standard deviation (m)"),
     "velocity": ("mm/yr", ".1f", "Velocity toward the sensor"),
     "seasonal": ("mm", ".1f", "Amplitude of the seasonal motion"),

@@ -14,10 +14,11 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QPushButton, QWidget
 from ...processing_provider.algorithms.heights.invert import Invert
 from ...solvers.errors import SartomoError
 from ...solvers.inversion.settings import AUTO, METHODS, Settings, from_parameters, to_parameters
+from ...stack.history.histories import motion_of
 from ...stack.inversion.record import from_record
 from ...stack.storage.stack import open_stack
 from ..analysis.comparisons import Setup
-from ..analysis.project_layers import graph_of, stack_layer_of, stack_layers
+from ..analysis.project_layers import graph_of, other_layers, stack_layer_of, stack_layers
 from .forms import form_on, narrow, silent
 
 USUAL = {
@@ -140,9 +141,8 @@ class SettingsForm(QWidget):
         """Offer the project's stacks and no other rasters. Choose one of `wanted`, if any is."""
         stacks = stack_layers()
         candidates = [*wanted, self.stack.currentLayer(), *stacks]
-        others = [each for each in QgsProject.instance().mapLayers().values() if each not in stacks]
         with silent(self.stack):
-            self.stack.setExceptedLayerList(others)
+            self.stack.setExceptedLayerList(other_layers())
             self.stack.setLayer(next((layer for layer in candidates if layer in stacks), None))
         self._note_stack()
 
@@ -181,19 +181,35 @@ class SettingsForm(QWidget):
             graph, _ = from_record({"graph": self._pairs, "settings": {}}, stack)
         return Setup(stack, graph, from_parameters(self._values))
 
-    def adopt(self, layer: Any, record: dict[str, Any], with_settings: bool) -> str:
-        """Take a result layer's stack, and its settings. Gives a warning if it was replaced."""
+    def adopt(self, layer: Any, record: dict[str, Any]) -> str:
+        """Take a result layer's stack, and its settings if we follow them. May give a warning."""
+        if not record.get("stack"):
+            return self._guess(layer, "stack and settings")
         stack_layer = stack_layer_of(layer, record)
         stack = open_stack(stack_layer.source())
         if stack_layer is not self.stack.currentLayer():
             self.list_stacks([stack_layer])
-        if with_settings and record.get("settings"):
+        if not record.get("settings"):
+            return self._guess(layer, "settings")
+        if self.follows.isChecked():
             graph, settings = from_record(record, stack)
             pairs = None if graph == stack.header.pairs else record["graph"]
             self._set(to_parameters(settings), pairs)
         if stack.id == record.get("stack_id"):
             return ""
         return f"The stack was replaced after '{layer.name()}' was made, so the heights may differ."
+
+    def _guess(self, layer: Any, lost: str) -> str:
+        """A layer's fields still tell its motion model."""
+        problem = f"'{layer.name()}' has no record of its {lost}"
+        remedy = "the layer that it was made from to the project"
+        if self.stack.currentLayer() is None:
+            raise SartomoError(f"{problem}. Add its stack or {remedy}.")
+        if not self.follows.isChecked():
+            return ""
+        self._values["MOTION"] = motion_of(name.lower() for name in layer.fields().names()).model
+        self._show_values()
+        return f"{problem}, so the dock is guessing. To recover them, add {remedy}."
 
     def state(self) -> dict[str, Any]:
         graph = self.graph.currentLayer()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from dock_driver import Driver
 from helpers import read_columns
+from qgis.PyQt.QtWidgets import QFileDialog
 
 # BIC needs no thresholds, which keeps the tests quick.
 QUICK = {"CRITERION": "BIC", "HEIGHT_MIN": -20, "HEIGHT_MAX": 40}
@@ -80,3 +81,12 @@ def dock(empty_dock, city):
     empty_dock.stack = empty_dock.add(city.stack, "stack")
     empty_dock.set(**QUICK)
     return empty_dock
+
+
+@pytest.fixture
+def save_as(monkeypatch):
+    def save_as(action, path, kind=""):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), kind))
+        action.trigger()
+
+    return save_as

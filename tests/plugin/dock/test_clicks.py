@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from helpers import read_columns, save_stack
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsProject
-from qgis.gui import QgsRubberBand
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 
@@ -15,12 +14,6 @@ from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.geometry.strategies import chain
 from sartomo.stack.storage.grid import Grid
 from sartomo.stack.storage.stack import open_stack
-
-
-def marks(dock):
-    items = dock.canvas.scene().items()
-    bands = [item for item in items if isinstance(item, QgsRubberBand) and item.numberOfVertices()]
-    return [band.asGeometry() for band in bands]
 
 
 def contents(path):
@@ -46,7 +39,7 @@ def test_the_defaults_are_inverts(empty_dock, city, run, heights_in, tmp_path):
 def test_outline_tables_and_scale_bar(dock, city, heights_in):
     row, col = city.double
     dock.click(row, col)
-    boxes = {shape.boundingBox().toString(1) for shape in marks(dock)}
+    boxes = {shape.boundingBox().toString(1) for shape in dock.marks()}
     assert f"{col:.1f},{-row - 1:.1f} : {col + 1:.1f},{-row:.1f}" in boxes
     table, scores = dock.panel.tables.scatterers, dock.panel.tables.scores
     listed = [float(table.item(n, 1).text().replace("−", "-")) for n in range(table.rowCount())]
@@ -114,26 +107,6 @@ def test_a_replaced_stack_is_pointed_out(empty_dock, city, tmp_path):
     assert "was replaced" in empty_dock.notes
 
 
-def test_geocoded_points(empty_dock, city, run, heights_in, tmp_path):
-    dock = empty_dock
-    placed = run("geocode", STACK=city.stack, INPUT=city.points, OUTPUT=tmp_path / "g.gpkg")
-    layer, found = dock.add(placed["OUTPUT"]), read_columns(placed["OUTPUT"])
-    dock.show(layer, QgsCoordinateReferenceSystem("EPSG:3857"))
-    members = np.flatnonzero((found["row"] == city.double[0]) & (found["col"] == city.double[1]))
-    to_map = dock.canvas.mapSettings().layerToMapCoordinates
-    places = [to_map(layer, QgsPointXY(x, y)) for x, y in zip(found["x"], found["y"])]
-    dock.click_map(*places[members[1]])
-    assert dock.plotted() == heights_in(city.points, city.double)
-    ringed = [point for shape in marks(dock) for point in shape.asMultiPoint()]
-    assert all(min(point.distance(places[n]) for point in ringed) < 0.01 for n in members)
-
-    dock.panel.cut.trigger()
-    ends = np.flatnonzero(found["row"] == city.double[0])[[0, -1]]
-    dock.drag(*(places[n] for n in ends))
-    expected = found["height"][found["row"] == city.double[0]]
-    assert dock.plotted() == pytest.approx(np.sort(expected), abs=0.01)
-
-
 def test_a_canvas_in_another_crs(dock, city, heights_in, tmp_path):
     crs = QgsCoordinateReferenceSystem("EPSG:32632")
     # South is up in this raster, so the arrow keys must follow the screen.
@@ -145,7 +118,7 @@ def test_a_canvas_in_another_crs(dock, city, heights_in, tmp_path):
     dock.click_map(*dock.canvas.mapSettings().layerToMapCoordinates(layer, centre))
     assert dock.plotted() == heights_in(city.points, city.double)
     dock.canvas.setDestinationCrs(crs)
-    assert all(shape.boundingBox().center().distance(centre) < 0.01 for shape in marks(dock))
+    assert all(shape.boundingBox().center().distance(centre) < 0.01 for shape in dock.marks())
     dock.press(Qt.Key.Key_Up)
     assert dock.explorer.result.main.look == (row + 1, col)
 
@@ -209,7 +182,7 @@ def test_layers_removed_in_mid_run(dock, city, heights_in):
     dock.wait()
     assert "was removed" in dock.notes
     assert not len(dock.plotted())
-    assert not marks(dock)
+    assert not dock.marks()
 
 
 def test_settings_that_do_not_fit_say_why(dock, city):
@@ -241,20 +214,6 @@ def test_interferogram_stacks(dock, city, heights_in, tmp_path, has_hub):
     assert dock.plotted() == pytest.approx(np.sort(found["height"][found["row"] == 12]), abs=0.05)
 
 
-def test_a_real_stack_whose_kz_varies(empty_dock, run, shared_data, heights_in, tmp_path):
-    imported = run("importstack", INPUT=shared_data / "tartu" / "snap", OUTPUT=tmp_path / "s.tif")
-    stack = run("calibrate", STACK=imported["OUTPUT"], OUTPUT=tmp_path / "c.tif")["OUTPUT"]
-    assert "kz" in open_stack(stack).fields
-    area = {"EXTENT": "600,640,-300,-270", "CRITERION": "BIC"}
-    points = run("invert", STACK=stack, OUTPUT=tmp_path / "points.gpkg", **area)["OUTPUT"]
-    empty_dock.add(points)
-    found = read_columns(points)
-    for index in np.argsort(-found["coherence"])[:60:10]:
-        look = found["row"][index], found["col"][index]
-        empty_dock.click(*look)
-        assert empty_dock.plotted() == heights_in(points, look)
-
-
 def test_another_scene_drops_what_belonged_to_the_last(dock, city, tmp_path):
     dock.choose(dock.panel.compare.truth, dock.add(city.truth))
     dock.click(*city.double)
@@ -263,7 +222,7 @@ def test_another_scene_drops_what_belonged_to_the_last(dock, city, tmp_path):
     assert dock.panel.settings.stack.currentLayer() is other
     assert dock.panel.compare.truth.currentLayer() is None
     assert dock.panel.settings.setup().settings.height_min is None
-    assert not marks(dock)
+    assert not dock.marks()
 
 
 def test_the_end_of_another_tools_click_picks_nothing(dock):

@@ -7,19 +7,10 @@ from helpers import read_columns
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QImage
-from qgis.PyQt.QtWidgets import QApplication, QFileDialog
+from qgis.PyQt.QtWidgets import QApplication
 from qgis.PyQt.QtXml import QDomDocument
 
 from sartomo.processing_provider.outputs.layer_record import read_record
-
-
-@pytest.fixture
-def save_as(monkeypatch):
-    def save_as(action, path, kind=""):
-        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), kind))
-        action.trigger()
-
-    return save_as
 
 
 def heights_of(path, kind):

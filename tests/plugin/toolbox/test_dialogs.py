@@ -2,7 +2,7 @@ from qgis.core import QgsApplication
 from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QPushButton, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QPushButton, QWidget
 
 from sartomo.plugin.toolbox.dialogs import close_dialogs
 
@@ -51,3 +51,17 @@ def test_from_qgis_4_2_a_dialog_is_a_widget_inside_a_window(provider, monkeypatc
     close_dialogs()
     assert not inner.isVisible()
     sip.delete(window)
+
+
+def test_a_dialog_from_the_toolbox_lists_only_stacks(dock, city, monkeypatch, qgis_iface):
+    import processing
+
+    monkeypatch.setattr(qgis_iface, "browserModel", lambda: None, raising=False)
+    dock.add(city.amplitude, "amplitude")
+    dialog = processing.createAlgorithmDialog("sartomo:calibrate")
+    dialog.show()
+    QgsApplication.instance().focusChanged.emit(None, dialog.runButton())
+    box = dialog.mainWidget().wrappers["STACK"].wrappedWidget().findChild(QComboBox)
+    assert box.count() == 1
+    assert dialog.createProcessingParameters()["STACK"] in (dock.stack.id(), dock.stack.source())
+    dialog.close()

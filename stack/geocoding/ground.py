@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.errors import SartomoError
-from ..storage.earth import is_height, is_position, to_degrees, wrapped
+from ..storage.earth import is_height, is_position, wrapped
 from ..storage.fields import sample
+from ..storage.projection import DEGREES, Projection
 from ..storage.stack import Stack
 
 # The neighbours that fill a hole, in pixels from it, and the share of them that must have values.
@@ -41,7 +42,7 @@ class Ground:
             )
 
     def __call__(self, rows: np.ndarray, cols: np.ndarray) -> Places:
-        values = self._read(rows, cols)
+        values = self.unfilled(rows, cols)
         terrain = values[2].copy()
         holes = np.flatnonzero(np.isnan(values).any(axis=0))
         for start in range(0, len(holes), HOLES_AT_ONCE):
@@ -50,11 +51,11 @@ class Ground:
         longitude, latitude, height = values
         return Places(longitude, latitude, height, np.where(np.isnan(terrain), height, terrain))
 
-    def _read(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    def unfilled(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """(3, points): longitude, latitude and height, with NaN for whatever is no such value."""
         values = np.zeros((3, len(rows)))
         if not self._has_rasters:
-            values[:2] = to_degrees(*self._grid.centres(rows, cols), self._grid.crs)
+            values[:2] = Projection(self._grid.crs, DEGREES)(*self._grid.centres(rows, cols))
         for layer, name in enumerate(("longitude", "latitude", "height")):
             if name in self._fields and (self._has_rasters or name == "height"):
                 values[layer] = sample(self._fields[name], rows, cols)[0]
@@ -72,7 +73,7 @@ class Ground:
         rows, cols = rows[:, None] + down, cols[:, None] + across
         inside = self._grid.window.contains(rows, cols)
         around = np.full((*inside.shape, 3), np.nan)
-        around[inside] = self._read(rows[inside], cols[inside]).T
+        around[inside] = self.unfilled(rows[inside], cols[inside]).T
         known = np.asarray(~np.isnan(around).any(axis=2))
         first = around[np.arange(len(around)), known.argmax(axis=1)]
         change = np.where(known[..., None], around - first[:, None], 0)

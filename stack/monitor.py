@@ -37,12 +37,26 @@ class Monitor:
 
     def find(self, text: str, verdict: str = DOUBTFUL) -> None:
         """Warn of something that bears on whether the result can be trusted."""
-        self.findings.append(Finding(text, verdict))
-        self.warn(text)
+        if Finding(text, verdict) not in self.findings:
+            self.findings.append(Finding(text, verdict))
+            self.warn(text)
 
     @property
     def verdict(self) -> str:
         return max((each.verdict for each in self.findings), key=VERDICTS.index, default=GOOD)
+
+    def judge(self) -> dict[str, str]:
+        """End the log with the verdict, and give it with the findings, the worst first."""
+        texts = [each.text for each in self.worst_first]
+        if texts:
+            self.warn("\n".join([f"Verdict: {self.verdict}.", *(f"- {text}" for text in texts)]))
+        else:
+            self.info(f"Verdict: {self.verdict}.")
+        return {"VERDICT": self.verdict, "FINDINGS": "\n".join(texts)}
+
+    @property
+    def worst_first(self) -> list[Finding]:
+        return sorted(self.findings, key=lambda each: -VERDICTS.index(each.verdict))
 
     def is_cancelled(self) -> bool:
         return False

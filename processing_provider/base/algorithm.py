@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import inspect
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingException,
+    QgsProcessingOutputString,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -26,23 +26,19 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...solvers.errors import Cancelled, SartomoError
+from ...stack.monitor import Monitor
 from .inputs import LayerInfo, describe_inputs
-from .job import Job, option_numbered
+from .job import Job
+from .manual import help_url
+from .packages import mention_slow_blas, missing_package
+from .values import problem_with
 
 ICON = str(Path(__file__).parents[2] / "icons" / "sartomo.svg")
 GROUPS = {"prepare": "1 Prepare", "invert": "2 Find heights", "results": "3 Use the results"}
 TABLE = QgsProcessing.SourceType.TypeVector
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine
-
-
-def missing_package(error: ModuleNotFoundError) -> str:
-    package = (error.name or "").partition(".")[0]
-    return (
-        f"This needs the Python package {package}, which QGIS cannot find. On Debian or Ubuntu "
-        f"run 'sudo apt install python3-{package}'; on Windows tick python3-{package} in the "
-        f"OSGeo4W setup; elsewhere run 'pip install {package}' with QGIS's Python."
-    )
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -54,6 +50,8 @@ class Algorithm(QgsProcessingAlgorithm):
     NAME: str
     TITLE: str
     GROUP: str
+    # It has the outputs VERDICT and FINDINGS, from what its steps find.
+    JUDGES = False
 
     def define(self) -> None:
         """Add the parameters and outputs."""
@@ -85,32 +83,22 @@ class Algorithm(QgsProcessingAlgorithm):
         paragraphs = inspect.cleandoc(self.__doc__ or "").split("\n\n")
         return "\n".join(html.escape(" ".join(text.split()), quote=False) for text in paragraphs)
 
+    def helpUrl(self) -> str:
+        return help_url(self.name(), self.displayName())
+
     def createInstance(self) -> Algorithm:
         return type(self)()
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.define()
+        if self.JUDGES:
+            self.addOutput(QgsProcessingOutputString("VERDICT", "Verdict"))
+            self.addOutput(QgsProcessingOutputString("FINDINGS", "Findings, one to a line"))
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        """As QGIS checks, but files that it cannot open reach our readers, which say why."""
         for definition in self.parameterDefinitions():
-            value = parameters.get(definition.name())
-            is_layer = definition.type() in ("source", "raster", "layer")
-            if is_layer and isinstance(value, str) and os.path.isfile(value):
-                continue
-            if definition.type() == "enum" and option_numbered(definition, value):
-                continue
-            if not definition.checkValueIsAcceptable(value, context):
-                if value is None and definition.defaultValue() is not None:
-                    continue
-                label = f"{definition.name()} ({definition.description()})"
-                if value is None:
-                    return False, f"{label} is required."
-                if definition.type() == "enum":
-                    return False, f"{label} must be one of: {', '.join(definition.options())}."
-                if is_layer:
-                    return False, f"Cannot find the file or layer '{value}' for {label}."
-                return False, f"'{value}' is not a valid value for {label}."
+            if problem := problem_with(definition, parameters.get(definition.name()), context):
+                return False, problem
         return True, ""
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
@@ -124,9 +112,12 @@ class Algorithm(QgsProcessingAlgorithm):
         job = Job(self, parameters, context, feedback, self._layers)
         try:
             with job.outputs:
+                job.check_values()
+                mention_slow_blas(job.monitor)
                 numbers = self.execute(job) or {}
                 job.monitor.check()
-            return {**job.outputs.results, **numbers}
+            results = {**job.outputs.results, **numbers}
+            return self._judged(results, job.monitor) if self.JUDGES else results
         except Cancelled:
             message = "Cancelled. No output was written."
         except SartomoError as error:
@@ -142,6 +133,12 @@ class Algorithm(QgsProcessingAlgorithm):
             )
         # Raised out here, so that QGIS has no chain of tracebacks to show.
         raise QgsProcessingException(message)
+
+    def _judged(self, results: dict[str, Any], monitor: Monitor) -> dict[str, Any]:
+        results = {**results, **monitor.judge()}
+        if self.provider():
+            self.provider().judged.emit(self.TITLE, results)
+        return results
 
     def add(self, parameter: Any, help: str = "", advanced: bool = False) -> None:
         parameter.setHelp(help)
@@ -226,8 +223,9 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> None:
         self.add(QgsProcessingParameterFeatureSink(name, label, kind, None, optional, by_default))
 
+    def add_file_output(self, name: str, label: str, kinds: str, optional: bool = False) -> None:
+        """`kinds` is a dialog's filter, such as "HTML files (*.html)"."""
+        self.add(QgsProcessingParameterFileDestination(name, label, kinds, optional=optional))
+
     def add_report_output(self) -> None:
-        report = QgsProcessingParameterFileDestination(
-            "REPORT", "Report", "HTML files (*.html)", optional=True
-        )
-        self.add(report)
+        self.add_file_output("REPORT", "Report", "HTML files (*.html)", optional=True)

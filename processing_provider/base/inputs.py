@@ -21,8 +21,10 @@ class LayerInfo:
     is_filtered: bool
     # It is filtered, or one sheet of several.
     is_part: bool
-    # The table, if the layer shows all of one in a GeoPackage, and nothing else.
-    package_table: str
+    # Its table in that file, if that is known.
+    table: str
+    # It shows all of a table in a GeoPackage, and nothing else.
+    is_package_table: bool
     # What made the layer, if we did (docs/formats.md).
     record: dict[str, Any] | None
 
@@ -34,6 +36,7 @@ class LayerInfo:
 
 def describe_layer(layer: Any, is_limited: bool = False) -> LayerInfo:
     filtered = is_limited or (hasattr(layer, "subsetString") and bool(layer.subsetString()))
+    table = table_of_layer(layer)
     return LayerInfo(
         layer.name(),
         layer.providerType(),
@@ -41,20 +44,19 @@ def describe_layer(layer: Any, is_limited: bool = False) -> LayerInfo:
         path_of(layer),
         filtered,
         filtered or bool(source_parts(layer).get("layerName")),
-        "" if filtered else _package_table(layer),
+        table,
+        bool(table) and not filtered and _is_as_stored(layer),
         read_record(layer),
     )
 
 
-def _package_table(layer: Any) -> str:
-    if layer.providerType() != "ogr" or layer.storageType() != "GPKG":
-        return ""
+def _is_as_stored(layer: Any) -> bool:
     # Unsaved edits, joins and virtual fields are not in the file.
     is_changed = (
         layer.isModified() or layer.fields().names() != layer.dataProvider().fields().names()
     )
     is_part = source_parts(layer).get("geometryType") or not os.path.isfile(path_of(layer))
-    return "" if is_changed or is_part else table_of_layer(layer)
+    return layer.storageType() == "GPKG" and not (is_changed or is_part)
 
 
 def describe_inputs(

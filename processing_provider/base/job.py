@@ -21,6 +21,7 @@ from ..outputs.features import is_null
 from ..outputs.staging import Outputs
 from .columns import Columns, cell_text, floats
 from .inputs import LayerInfo
+from .values import FLAGS, evaluated, misread, option_numbered
 
 CHUNK = 50_000
 
@@ -47,11 +48,6 @@ class FeedbackMonitor(Monitor):
         self._feedback.setProgress(100 * fraction)
 
 
-def option_numbered(definition: Any, value: Any) -> str | None:
-    """The modeler's Enum inputs pass a position, and `qgis_process help` asks for one."""
-    return {str(n): text for n, text in enumerate(definition.options())}.get(str(value))
-
-
 def crs_of(grid: Grid) -> QgsCoordinateReferenceSystem:
     return QgsCoordinateReferenceSystem.fromWkt(grid.crs)
 
@@ -73,12 +69,26 @@ class Job:
         self.layers = layers
         self.monitor = FeedbackMonitor(feedback)
         self.outputs = Outputs(algorithm, parameters, context)
-        self.outputs.protect(layer.path for group in layers.values() for layer in group)
+        for layer in (layer for group in layers.values() for layer in group):
+            self.outputs.protect([layer.path], layer.table)
+            if layer.provider not in ("ogr", "gdal"):
+                self.outputs.protect_database_table(layer.source)
         self.outputs.protect(
-            parameters[definition.name()]
-            for definition in algorithm.parameterDefinitions()
-            if not definition.isDestination() and isinstance(parameters.get(definition.name()), str)
+            value
+            for name, value in parameters.items()
+            if isinstance(value, str) and not layers.get(name) and self._is_input(name)
         )
+
+    def _is_input(self, name: str) -> bool:
+        definition = self.algorithm.parameterDefinition(name)
+        return definition is not None and not definition.isDestination()
+
+    def check_values(self) -> None:
+        """Scripts can run an algorithm without the checks of its dialog."""
+        for definition in self.algorithm.parameterDefinitions():
+            value = evaluated(self.parameters.get(definition.name()), self.context)
+            if problem := misread(definition, value):
+                raise SartomoError(problem)
 
     def value(self, kind: str, name: str, *more: Any) -> Any:
         """What QGIS's `parameterAs<kind>` gives."""
@@ -90,10 +100,7 @@ class Job:
         return not is_null(value) and not (isinstance(value, (str, list)) and not value)
 
     def number(self, name: str) -> float:
-        number = self.value("Double", name)
-        if not np.isfinite(number):
-            raise SartomoError(f"{name} is {number}. Give a finite number.")
-        return number
+        return self.value("Double", name)
 
     def optional_number(self, name: str) -> float | None:
         return self.number(name) if self.is_set(name) else None
@@ -107,7 +114,8 @@ class Job:
         return chosen or max(QgsApplication.maxThreads(), 0) or os.cpu_count() or 1
 
     def flag(self, name: str) -> bool:
-        return self.value("Boolean", name)
+        text = str(evaluated(self.parameters.get(name), self.context)).strip().lower()
+        return FLAGS[text] if text in FLAGS else self.value("Boolean", name)
 
     def text(self, name: str) -> str:
         return self.value("String", name)
@@ -170,7 +178,7 @@ class Job:
     def columns(self, name: str) -> Columns:
         """A vector parameter of any size, to be read or copied a chunk at a time."""
         layer, source = self.layer(name), self.source(name)
-        file = PointFile(layer.path, layer.package_table) if layer and layer.package_table else None
+        file = PointFile(layer.path, layer.table) if layer and layer.is_package_table else None
         return Columns(source, file, name, self.label(name), self.monitor)
 
     def chunks(

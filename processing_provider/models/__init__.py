@@ -1,4 +1,4 @@
 """The graphical models that ship with the plugin.
 
-May import: no other package of its layer.
+May import: base.
 """

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from qgis.core import QgsProcessingModelAlgorithm
 
+from ..base.manual import help_url
+
 FOLDER = Path(__file__).parent
 
 
@@ -29,6 +31,9 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 
     def group(self) -> str:
         return "0 All steps in one (models)"
+
+    def helpUrl(self) -> str:
+        return help_url(self.name(), self.displayName())
 
     def createInstance(self) -> ShippedModel:
         return ShippedModel(self._path)

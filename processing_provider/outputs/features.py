@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from qgis.PyQt import QtCore, sip
 
 from ...solvers.errors import SartomoError
 from ...stack.points.chunks import in_order
+from ...stack.storage.rasters import WRITE_REMEDY
+from ...stack.tables.formulas import guarded
 
 BATCH = 5000
 
@@ -43,8 +46,9 @@ def make_fields(columns: Mapping[str, type]) -> QgsFields:
 class FeatureWriter:
     """Adds features to a sink. Columns map each field's name to its values; NaN becomes null."""
 
-    def __init__(self, sink: Any, fields: QgsFields, label: str) -> None:
+    def __init__(self, sink: Any, fields: QgsFields, label: str, guards_text: bool = False) -> None:
         self.sink = sink
+        self._guards_text = guards_text
         self.count = 0
         self._names = fields.names()
         self._label = label
@@ -59,10 +63,12 @@ class FeatureWriter:
         )
 
     def add(self, columns: Mapping[str, Any], geometries: Iterable[Any] | None = None) -> None:
-        shapes = None if geometries is None else iter(geometries)
         ordered = in_order(columns, self._names)
+        shapes = None if geometries is None else iter(geometries)
         for start in range(0, len(ordered[0]), BATCH):
             cells = [_plain(column[start : start + BATCH]) for column in ordered]
+            if self._guards_text:
+                cells = [[guarded(c) if isinstance(c, str) else c for c in each] for each in cells]
             features = []
             for attributes in zip(*cells):
                 feature = QgsFeature()
@@ -70,16 +76,22 @@ class FeatureWriter:
                 if shapes is not None:
                     feature.setGeometry(next(shapes))
                 features.append(feature)
-            if not self.sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
-                raise SartomoError(
-                    f"Cannot write {self._label}: {self.sink.lastError()}. "
-                    "Check that the disk is not full."
-                )
-            self.count += len(features)
+            self.add_features(features)
 
-    def close(self, failed: bool) -> None:
-        self.sink.flushBuffer()
-        sip.delete(self.sink)
+    def add_features(self, features: Iterable[Any]) -> None:
+        remaining = iter(features)
+        while batch := list(islice(remaining, BATCH)):
+            if not self.sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
+                raise SartomoError(
+                    f"Cannot write {self._label}: {self.sink.lastError()}. {WRITE_REMEDY}"
+                )
+            self.count += len(batch)
+
+    def close(self, failed: bool = False) -> None:
+        """A file is whole only once its sink is gone. Closing again does nothing."""
+        if not sip.isdeleted(self.sink):
+            self.sink.flushBuffer()
+            sip.delete(self.sink)
 
 
 def _plain(values: np.ndarray | Sequence[Any]) -> Sequence[Any]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from osgeo import gdal
 from qgis.core import QgsLayerMetadata, QgsProviderRegistry
 from qgis.PyQt.QtXml import QDomDocument
 
-from ...stack.points.database import Database
 from ...stack.points.record import PREFIX, abstract, history_item, record_in
+from ...stack.storage.rasters import gdal_errors
 
 
 def write_record(layer: Any, record: dict[str, Any]) -> None:
@@ -42,13 +43,15 @@ def path_of(layer: Any) -> str:
 
 
 def table_of_layer(layer: Any) -> str:
-    """Which table of its GeoPackage a layer shows. Empty if that is not plain to see."""
-    parts, path = source_parts(layer), path_of(layer)
-    if parts.get("layerName") or parts.get("layerId"):
+    """Which table of its file a vector layer shows. Empty if a query chooses, or for a raster."""
+    if layer.providerType() != "ogr" or layer.subsetString().lstrip().upper().startswith("SELECT"):
+        return ""
+    parts = source_parts(layer)
+    if parts.get("layerName") or layer.storageType() != "GPKG":
         return parts.get("layerName") or ""
-    with Database(path) as database:
-        tables = database.run("SELECT table_name FROM gpkg_geometry_columns")
-    return tables[0][0] if len(tables) == 1 else ""
+    with gdal_errors(f"Cannot open {parts['path']}", "Check that it is a whole GeoPackage."):
+        package = gdal.OpenEx(parts["path"], gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+        return package.GetLayer(int(parts.get("layerId") or 0)).GetName()
 
 
 def source_parts(layer: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...solvers.errors import SartomoError
 from ...solvers.geometry.graph import Graph
 from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.settings import Settings, from_parameters, to_parameters
+from ..storage.same_scene import stack_record
 from ..storage.stack import Stack
 
 
@@ -17,8 +18,7 @@ def make_record(kind: str, stack: Stack, inversion: Inversion) -> dict[str, Any]
     names, graph = stack.header.acquisitions.names, inversion.observer.graph
     return {
         "kind": kind,
-        "stack": stack.path,
-        "stack_id": stack.id,
+        **stack_record(stack),
         "graph": graph and [[names[first], names[second]] for first, second in graph.pairs],
         "settings": to_parameters(inversion.settings),
     }

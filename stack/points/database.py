@@ -60,7 +60,9 @@ class Database:
                 yield rows
 
     def has(self, table: str) -> bool:
-        return bool(self.run("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", table))
+        return bool(
+            self.run("SELECT 1 FROM main.sqlite_master WHERE name = ? COLLATE NOCASE", table)
+        )
 
     def columns(self, table: str) -> tuple[dict[str, str], str]:
         """Each column's declared type, and the primary key's name."""

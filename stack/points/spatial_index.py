@@ -22,7 +22,7 @@ class SpatialIndex:
     def __init__(self, database: Database, name: str) -> None:
         self._database, self._name = database, name
         nodes = quoted(f"{name}_node")
-        self._bytes = database.run(f"SELECT length(data) FROM {nodes}")[0][0]  # nosec B608
+        self._bytes = database.run(f"SELECT max(length(data)) FROM {nodes}")[0][0]  # nosec B608
         self._capacity = (self._bytes - 4) // CELL.itemsize
         self._last_node = ROOT
         self._waiting, self._leaves = [np.empty(0, CELL)], [np.empty(0, CELL)]

@@ -6,6 +6,7 @@ solver's threads.
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 from osgeo import ogr, osr
 
+from ...solvers.errors import SartomoError
 from ..storage.rasters import WRITE_REMEDY, gdal_errors
 from .chunks import chunk_size, in_order
 from .database import Database, quoted
@@ -21,6 +23,7 @@ from .record import store_record
 from .spatial_index import SpatialIndex
 
 FIELD_TYPES = {int: ogr.OFTInteger, float: ogr.OFTReal, str: ogr.OFTString}
+REFUSED_NAME = re.compile(r"\W|gpkg|sqlite_|rtree_|layer_styles$", re.I)
 # Of the GeoPackage header's flags.
 LITTLE_ENDIAN = 1
 
@@ -52,8 +55,12 @@ def create_points(
 def table_name(path: str | Path) -> str:
     """The file's own name, unless GDAL or SQLite would refuse that for a table."""
     name = Path(path).stem
-    is_reserved = name.lower().startswith(("gpkg", "sqlite_", "rtree_", "layer_styles"))
-    return name if name[:1].isalnum() and not is_reserved else f"_{name}"
+    return f"_{name}" if REFUSED_NAME.match(name) else name
+
+
+def check_table_name(name: str) -> None:
+    if REFUSED_NAME.match(name):
+        raise SartomoError(f"A GeoPackage cannot have a table '{name}'. Choose another name.")
 
 
 class PointWriter:
@@ -68,6 +75,7 @@ class PointWriter:
     ) -> None:
         self.count, self._names, self._record = 0, list(names), record
         self._low, self._high, self._last_id = np.full(2, np.inf), np.full(2, -np.inf), 0
+        self._label = label or path
         self._database = Database(path, writable=True, label=label)
         try:
             self._begin()
@@ -81,6 +89,8 @@ class PointWriter:
         run("PRAGMA journal_mode = OFF")
         run("BEGIN")
         layers = run("SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns")
+        if not layers:
+            raise SartomoError(f"Cannot write {self._label}. {WRITE_REMEDY}")
         self._table, self._geometry, self._srs = layers[0]
         self._key = self._database.columns(self._table)[1]
         self._index = SpatialIndex(self._database, f"rtree_{self._table}_{self._geometry}")

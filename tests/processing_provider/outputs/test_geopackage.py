@@ -9,7 +9,7 @@ from helpers import open_layer, read_columns
 from osgeo_utils.samples import validate_gpkg
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsGeometry, QgsPoint, QgsRectangle
 
-from sartomo.processing_provider.outputs import staging as outputs
+from sartomo.processing_provider.outputs import vector_files as outputs
 
 NAME = "it's ä 100%.gpkg"
 

@@ -9,8 +9,8 @@ from helpers import read_columns
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer, QgsVectorLayer
 
-from sartomo.processing_provider.outputs import staging as outputs
 from sartomo.processing_provider.outputs.layer_record import read_record
+from sartomo.stack.staging import Staging
 
 
 @pytest.fixture
@@ -75,13 +75,13 @@ def test_a_file_that_windows_holds_leaves_the_earlier_run_whole(
 
 @pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs Linux's list of open files")
 def test_files_are_closed_before_they_move(simulate, tmp_path, monkeypatch):
-    replace_all, held = outputs.replace_all, []
+    publish, held = Staging.publish, []
 
-    def watch(moves):
+    def watch(staging):
         held.extend(os.path.realpath(link) for link in Path("/proc/self/fd").iterdir())
-        replace_all(moves)
+        publish(staging)
 
-    monkeypatch.setattr(outputs, "replace_all", watch)
+    monkeypatch.setattr(Staging, "publish", watch)
     simulate(16)
     assert held
-    assert not [path for path in held if str(tmp_path) in path]
+    assert not [path for path in held if str(tmp_path) in path and not path.endswith("lock")]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
+import zlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from qgis.core import (
@@ -18,9 +20,11 @@ from qgis.core import (
     QgsProperty,
     QgsRasterShader,
     QgsRuleBasedRenderer,
+    QgsSimpleMarkerSymbolLayerBase,
     QgsSingleBandGrayRenderer,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
+    QgsSymbolLayer,
     QgsUnitTypes,
 )
 from qgis.PyQt.QtGui import QColor
@@ -29,9 +33,18 @@ from ..outputs.features import is_null
 
 # Written out, because a headless profile has no style library.
 VIRIDIS = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725")
+WARM = ("#f3d9a4", "#fca55d", "#e8603f", "#b5367a", "#6a1c81", "#231151")
+# From low to high. The middle is not white, so that it shows on any canvas.
+DIVERGING = ("#2a4fa2", "#5c93c9", "#a8cde3", "#d9d4b8", "#f6b27a", "#e2663f", "#a8172b")
 LAYOVER_COLOUR = "#f0509b"
 SAMPLE_SIZE = 5000
 MAX_CLASSES = 10
+HEIGHT, VELOCITY, DISPLACEMENT = "Height", "Velocity", "Displacement"
+# Metres above the ground. The steps grow, so that a tower leaves colours for the houses.
+STOREYS = (2, 5, 10, 15, 20, 25, 30, 40, 60, 100, 200)
+# The smallest map scale, 1 : this, at which layover gets a dark edge.
+EDGES_FROM = 1000
+SHAPE, ANGLE = QgsSymbolLayer.Property.PropertyName, QgsSymbolLayer.Property.PropertyAngle
 
 
 def ramp(colours: Sequence[str]) -> QgsGradientColorRamp:
@@ -40,15 +53,31 @@ def ramp(colours: Sequence[str]) -> QgsGradientColorRamp:
     return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
 
 
-def sample_values(layer: Any, field: str) -> np.ndarray:
-    """A field's values from some thousand features, spread over the layer."""
+def sample_columns(layer: Any, fields: Sequence[str]) -> dict[str, np.ndarray]:
+    """Each field's values from some thousand features, spread over the layer."""
     request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+    request.setSubsetOfAttributes(fields, layer.fields())
     if layer.featureCount() > SAMPLE_SIZE:
         ids = np.random.default_rng(0).integers(layer.featureCount(), size=SAMPLE_SIZE)
         request.setFilterFids(ids.tolist())
-    cells = (feature[field] for feature in layer.getFeatures(request))
-    values = np.array([float(cell) for cell in cells if not is_null(cell) and cell != ""])
-    return values[np.isfinite(values)]
+    features, columns = list(layer.getFeatures(request)), {}
+    for field in fields:
+        cells = (feature[field] for feature in features)
+        values = np.array([float(cell) for cell in cells if not is_null(cell) and cell != ""])
+        columns[field] = values[np.isfinite(values)]
+    return columns
+
+
+def sample_values(layer: Any, field: str) -> np.ndarray:
+    return sample_columns(layer, [field])[field]
+
+
+def breaks_about_zero(values: np.ndarray) -> list[float]:
+    """Six round class limits, with a class around zero."""
+    least = max(float(np.percentile(np.abs(values), 90)) if len(values) else 1, 0.01) / 5
+    decade = 10 ** np.floor(np.log10(least))
+    unit = float(next(n * decade for n in (1, 2, 5, 10) if n * decade >= least * 0.7))
+    return [round(n * unit, 6) for n in (-5, -3, -1, 1, 3, 5)]
 
 
 def round_breaks(low: float, high: float) -> list[float]:
@@ -75,39 +104,135 @@ def marker(colour: QColor, size: float | None, scale: float = 1.0) -> QgsMarkerS
     return symbol
 
 
-def style_heights(layer: Any, pixel_size: float | None = None) -> None:
-    """Colour scatterers by `height`. In a layover look, weaker ones nest inside the strongest."""
+class Scale(NamedTuple):
+    """How one field is coloured. A filter may leave some points out."""
+
+    field: str
+    unit: str
+    breaks: Sequence[float]
+    colours: Sequence[str]
+    only: str = ""
+
+
+def style_heights(
+    layer: Any, pixel_size: float | None = None, then: Callable[[Any], None] | None = None
+) -> None:
+    """Named styles for each thing that scatterers have, with their height as the current one.
+
+    `pixel_size` is for points at their pixels' centres. `then` adds to each style, such as 3-D.
+    """
     if not layer.isSpatial():
         return
-    heights = sample_values(layer, "height")
-    breaks = round_breaks(*(np.percentile(heights, [2, 98]) if len(heights) else (-30, 30)))
-    colours = ramp(VIRIDIS)
-    root = QgsRuleBasedRenderer.Rule(None)
-    if layer.fields().lookupField("scatterers") >= 0:
-        ring = marker(QColor(LAYOVER_COLOUR), pixel_size, 1.1)
-        label = "Layover: 2 or more in the look"
-        root.appendChild(QgsRuleBasedRenderer.Rule(ring, 0, 0, '"scatterers" > 1', label))
-    for index, (test, label) in reversed(list(enumerate(_classes(breaks)))):
-        symbol = marker(colours.color(index / len(breaks)), pixel_size, 0.85)
-        if pixel_size and layer.fields().lookupField("rank") >= 0:
-            nested = f'{symbol.size()!r} * (1.45 - 0.45 * min("rank", 2.6))'
-            symbol.setDataDefinedSize(QgsProperty.fromExpression(nested))
+    manager = layer.styleManager()
+    for name in set(manager.styles()) - {manager.currentStyle()}:
+        manager.removeStyle(name)
+    for name, scale in _scales(layer).items():
+        if name == HEIGHT:
+            manager.renameStyle(manager.currentStyle(), name)
+        else:
+            manager.addStyleFromLayer(name)
+            manager.setCurrentStyle(name)
+        layer.setRenderer(_renderer(layer.fields(), scale, pixel_size))
+        if then:
+            then(layer)
+    manager.setCurrentStyle(HEIGHT)
+
+
+def own_renderer(layer: Any) -> Any:
+    """A copy of the layer's renderer, if the user has chosen it or changed ours; else None."""
+    renderer = layer.renderer() if layer else None
+    if renderer is None or renderer.type() == "singleSymbol":
+        return None
+    root = renderer.rootRule() if renderer.type() == "RuleRenderer" else None
+    return None if root and root.description() == _seal(root) else renderer.clone()
+
+
+def _scales(layer: Any) -> dict[str, Scale]:
+    names = layer.fields().names()
+    last_date = max(filter(re.compile(r"D\d{8}").fullmatch, names), default="")
+    wanted = ["height", "height_agl", "h_stdev", "velocity", "seasonal", "thermal", last_date]
+    values = sample_columns(layer, [name for name in wanted if name in names])
+    values = {name: column for name, column in values.items() if len(column)}
+    if "height_agl" in values:
+        count = max(np.searchsorted(STOREYS, np.percentile(values["height_agl"], 98)), 3)
+        height = Scale("height_agl", "m above ground", STOREYS[:count], VIRIDIS)
+    else:
+        span = np.percentile(values["height"], [2, 98]) if "height" in values else (-30, 30)
+        height = Scale("height", "m", round_breaks(*span), VIRIDIS)
+    scales = {HEIGHT: height}
+    if "h_stdev" in values:
+        limit = f"{np.median(values['h_stdev']):.2g}"
+        scales[f"Height, error bar up to {limit} m"] = height._replace(only=f'"h_stdev" <= {limit}')
+    for name, field, unit in (
+        (VELOCITY, "velocity", "mm/year"),
+        ("Thermal motion", "thermal", "mm/°C"),
+        (DISPLACEMENT, last_date, "mm"),
+    ):
+        if field in values:
+            # Red is away from the sensor, as on maps of subsidence.
+            scales[name] = Scale(field, unit, breaks_about_zero(values[field]), DIVERGING[::-1])
+    if "seasonal" in values:
+        breaks = round_breaks(*np.percentile(values["seasonal"], [5, 98]))
+        scales["Seasonal motion"] = Scale("seasonal", "mm", [n for n in breaks if n] or [1], WARM)
+    return scales
+
+
+def _renderer(fields: Any, scale: Scale, pixel_size: float | None) -> QgsRuleBasedRenderer:
+    """High values are drawn over low ones. Layover changes a point's shape, never its colour."""
+    root, colours = QgsRuleBasedRenderer.Rule(None), ramp(scale.colours)
+    only = f" AND {scale.only}" * bool(scale.only)
+    shapes = {}
+    if fields.lookupField("scatterers") >= 0:
+        edge = marker(QColor("#202020"), pixel_size, 1.0 if pixel_size else 1.35)
+        shapes[SHAPE] = """if("scatterers" > 1, 'diamond', 'circle')"""
+        if pixel_size and fields.lookupField("rank") >= 0:
+            # The scatterers of a pixel share one place, so each gets a part of the dot.
+            parts = """'semi_circle', 'third_circle'"""
+            shapes[SHAPE] = f"""if("scatterers" > 1, if("scatterers" = 2, {parts}), 'circle')"""
+            shapes[ANGLE] = '360.0 * ("rank" - 1) / "scatterers"'
+        else:
+            edge.symbolLayer(0).setShape(QgsSimpleMarkerSymbolLayerBase.decodeShape("diamond")[0])
+        label = "Layover: 2 or more in the pixel"
+        # From afar, dark edges would be all that shows.
+        nearby = 0 if pixel_size else EDGES_FROM
+        test = f'"scatterers" > 1{only}'
+        root.appendChild(QgsRuleBasedRenderer.Rule(edge, 0, nearby, test, label))
+    for index, (test, label) in reversed(list(enumerate(classes(scale)))):
+        symbol = marker(colours.color(index / len(scale.breaks)), pixel_size, 0.85)
+        for key, expression in shapes.items():
+            symbol.symbolLayer(0).setDataDefinedProperty(
+                key, QgsProperty.fromExpression(expression)
+            )
         symbol.symbolLayer(0).setRenderingPass(1)
-        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
-    layer.setRenderer(QgsRuleBasedRenderer(root))
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, test + only, label))
+    root.setDescription(_seal(root))
+    renderer = QgsRuleBasedRenderer(root)
+    order = f'abs("{scale.field}")' if scale.colours == DIVERGING[::-1] else scale.field
+    renderer.setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause(order)]))
+    renderer.setOrderByEnabled(True)
+    return renderer
 
 
-def _classes(breaks: list[float]) -> list[tuple[str, str]]:
-    """Filter and legend text of each class. The outer two are open, so no point goes undrawn."""
+def classes(scale: Scale) -> list[tuple[str, str]]:
+    """Filter and legend text of each class. The outer two are open, so no value goes undrawn."""
+    field, unit, breaks = f'"{scale.field}"', scale.unit, scale.breaks
     inner = [
-        (f'"height" >= {low!r} AND "height" < {high!r}', f"{low:g} to {high:g} m")
+        (f"{field} >= {low!r} AND {field} < {high!r}", f"{low:g} to {high:g} {unit}")
         for low, high in zip(breaks, breaks[1:])
     ]
     return [
-        (f'"height" < {breaks[0]!r}', f"below {breaks[0]:g} m"),
+        (f"{field} < {breaks[0]!r}", f"under {breaks[0]:g} {unit}"),
         *inner,
-        (f'"height" >= {breaks[-1]!r}', f"{breaks[-1]:g} m and above"),
+        (f"{field} >= {breaks[-1]!r}", f"from {breaks[-1]:g} {unit}"),
     ]
+
+
+def _seal(root: Any) -> str:
+    """Changes when someone edits the rules."""
+    rules = [
+        (r.filterExpression(), r.symbol() and r.symbol().color().name()) for r in root.descendants()
+    ]
+    return f"SAR Tomography {zlib.crc32(repr(rules).encode()):08x}"
 
 
 def style_outlines(layer: Any) -> None:

@@ -12,7 +12,7 @@ from sartomo.benchmarks.paper_admm import Convergence
 from sartomo.benchmarks.paper_runs import CASES, GATE, HEIGHTS, SEASONAL, Outcome, height_cube
 from sartomo.benchmarks.paper_tables import LOOKS, TRUE_LAYOVER
 from sartomo.processing_provider.reports.page import new_figure
-from sartomo.processing_provider.validation.summary import draw_heights
+from sartomo.processing_provider.reports.validation_report import draw_heights
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.geometry.motion import Motion
 from sartomo.solvers.inversion.inverter import Inversion

@@ -1,6 +1,6 @@
 """The algorithms, one to a module, in the toolbox's groups and in the order of their use.
 
-May import: outputs, styles, base, reports, validation.
+May import: outputs, styles, base, reports.
 """
 
 from . import heights, prepare, results

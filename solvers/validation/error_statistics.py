@@ -24,9 +24,12 @@ class Accuracy(NamedTuple):
 
 
 def accuracy(errors: np.ndarray) -> Accuracy:
-    median = np.median(errors)
-    mad = np.median(np.abs(errors - median))
-    sd = errors.std(ddof=1) if len(errors) > 1 else np.nan
-    rmse = np.sqrt(np.mean(errors**2))
+    # There may be many millions, so one copy serves for all.
+    work = errors - errors.mean()
+    sd = np.sqrt(work @ work / (len(errors) - 1)) if len(errors) > 1 else np.nan
+    work[:] = errors
+    median = np.median(work, overwrite_input=True)
+    mad = np.median(np.abs(np.subtract(work, median, out=work), out=work), overwrite_input=True)
+    rmse = np.sqrt(errors @ errors / len(errors))
     values = (errors.min(), errors.max(), errors.mean(), median, sd, mad, NORMAL_MAD * mad, rmse)
     return Accuracy(*map(float, values))

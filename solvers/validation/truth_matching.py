@@ -169,20 +169,19 @@ def order_table(estimate_sites: np.ndarray, truth_sites: np.ndarray) -> np.ndarr
     ours, theirs = _Sites.of(estimate_sites), _Sites.of(truth_sites)
     partner = theirs.find(ours.keys)
     estimated, true = (np.minimum(side.sizes, MAX_ORDER + 1) for side in (ours, theirs))
-    rows, cols = true.max() + 1, estimated.max() + 1
-    cells = np.where(partner >= 0, true[partner], 0) * cols + estimated
+    rows, cols = true.max(initial=0) + 1, estimated.max(initial=0) + 1
+    cells = np.append(true, 0)[partner] * cols + estimated
     table = np.bincount(cells, minlength=rows * cols).reshape(rows, cols)
-    table[:, 0] = np.bincount(true) - table.sum(axis=1)
+    table[:, 0] = np.bincount(true, minlength=1) - table.sum(axis=1)
     table[0, 0] = 0
     return table
 
 
-def detections(orders: np.ndarray, found_in: np.ndarray) -> np.ndarray:
+def detections(orders: np.ndarray, found: np.ndarray) -> np.ndarray:
     """(true order, 3): found, missed and false scatterers.
 
-    `orders` is from `order_table`, and `found_in` has the true order of each accepted pair.
+    `orders` is from `order_table`, and `found` counts the accepted pairs of each true order.
     """
-    found = np.bincount(found_in, minlength=len(orders))
     true = np.arange(len(orders)) * orders.sum(axis=1)
     estimated = orders @ np.arange(orders.shape[1])
     return np.column_stack([found, true - found, estimated - found])

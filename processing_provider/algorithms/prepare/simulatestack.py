@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -10,18 +11,17 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsGeometry,
     QgsPointXY,
-    QgsProcessing,
-    QgsWkbTypes,
 )
 
 from ....solvers.geometry.motion import MOTIONS
 from ....solvers.geometry.resolution import describe
 from ....solvers.simulation.scene import Scene
 from ....stack.steps.simulate import FOOTPRINT_COLUMNS, Simulation
+from ....stack.storage.same_scene import stack_record
 from ....stack.storage.writer import write_stack
-from ...base.algorithm import Algorithm
+from ...base.algorithm import POLYGONS, Algorithm
 from ...base.job import Job, crs_of
-from ...outputs.staging import POINT_Z
+from ...outputs.staging import POINT_Z, POLYGON
 from ...styles.layer_styles import style_amplitude, style_heights, style_outlines
 
 MAX_SIZE = 20_000
@@ -114,8 +114,7 @@ class SimulateStack(Algorithm):
         self.add_raster_output("OUTPUT", "Stack")
         self.add_raster_output("AMPLITUDE", "Mean amplitude", optional=True)
         self.add_vector_output("TRUTH", "True scatterers", optional=True)
-        polygons = QgsProcessing.SourceType.TypeVectorPolygon
-        self.add_vector_output("FOOTPRINTS", "True footprints", polygons, optional=True)
+        self.add_vector_output("FOOTPRINTS", "True footprints", POLYGONS, optional=True)
 
     def _define_effects(self) -> None:
         self.add_number(
@@ -195,18 +194,19 @@ class SimulateStack(Algorithm):
         path = job.outputs.required_raster("OUTPUT")
         amplitude = job.outputs.raster("AMPLITUDE", style_amplitude)
         style = partial(style_heights, pixel_size=grid.pixel_size)
-        record = {"kind": "truth", "settings": asdict(scene)}
+        record: dict[str, Any] = {"kind": "truth", "settings": asdict(scene)}
         truth = job.outputs.features(
             "TRUTH", simulation.truth_columns, POINT_Z, crs_of(grid), style, record
         )
         wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
         footprints = job.outputs.features(
-            "FOOTPRINTS", FOOTPRINT_COLUMNS, QgsWkbTypes.Type.Polygon, wgs84, style_outlines
+            "FOOTPRINTS", FOOTPRINT_COLUMNS, POLYGON, wgs84, style_outlines
         )
 
         monitor.info(describe(simulation.acquisitions))
         monitor.stage(0, 0.2 if truth else 1)
-        write_stack(simulation.stack(), path, monitor, amplitude)
+        stack = write_stack(simulation.stack(), path, monitor, amplitude)
+        record.update(stack_record(stack), stack=os.path.abspath(job.outputs.results["OUTPUT"]))
         if footprints:
             corners, columns = simulation.footprints()
             rings = ([QgsPointXY(*corner) for corner in ring.tolist()] for ring in corners)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
+    QgsCoordinateReferenceSystem,
     QgsProcessingOutputNumber,
     QgsProcessingParameterField,
     QgsProcessingParameterMapLayer,
@@ -15,17 +16,13 @@ from qgis.core import (
 
 from ....solvers.errors import SartomoError
 from ....stack.geocoding.height_raster import is_height_raster
-from ....stack.storage.same_scene import is_same_crop, is_same_scene, origin_of
-from ...base.algorithm import LINES, Algorithm
-from ...base.frames import is_on_earth
+from ....stack.steps.validate import Choices, Validation
+from ...base.algorithm import LINES, POLYGONS, Algorithm
 from ...base.job import Job
-from ...validation import summary
-from ...validation.comparison import Rules, compare
-from ...validation.gate import gate_of
-from ...validation.level2 import on_facade
-from ...validation.matches import write_matches
-from ...validation.points import ABSOLUTE_HEIGHT, Points, PointSource, Z
-from ...validation.sites import Sites, by_distance, by_look, on_raster
+from ...base.truth_inputs import is_same_layer, point_source, preferred_operation, shapes
+from ...outputs.staging import POINT_Z
+from ...reports import validation_report as summary
+from ...styles.error_style import style_errors
 
 NUMBERS = {
     "COUNT": "Number of matches",
@@ -67,12 +64,14 @@ class Validate(Algorithm):
         self.add_source("ESTIMATES", "Estimated scatterers", "The result of Invert or Geocode.")
         # With a list of types, QGIS 3.22 offers no tables.
         self.add(
-            QgsProcessingParameterMapLayer("TRUTH", "Truth"),
+            QgsProcessingParameterMapLayer("TRUTH", "True heights"),
             "Points, a table with row and col, or a raster of heights in metres.",
         )
         # Typed, since QGIS's list of fields crashes QGIS when its layer is a raster.
         self.add(
-            QgsProcessingParameterString("TRUTH_FIELD", "True height", optional=True),
+            QgsProcessingParameterString(
+                "TRUTH_FIELD", "Field with the true heights", optional=True
+            ),
             "The name of the field with the true heights in metres. If empty: the absolute height "
             "of geocoded points, or else Z, or else the field 'height'.",
         )
@@ -83,6 +82,7 @@ class Validate(Algorithm):
             "pixels in radar geometry. Not used with row and col, or with a raster.",
             2.0,
             0,
+            advanced=True,
         )
         self.add_number(
             "GATE",
@@ -91,10 +91,11 @@ class Validate(Algorithm):
             "number of dropped matches is reported.",
             0.0,
             0,
+            advanced=True,
         )
         self.add_flag(
             "DOUBLES",
-            "Include looks with several scatterers",
+            "Include pixels with several scatterers",
             "Pairs the heights within a look from the lowest up. Where one side has more, the "
             "closest are taken.",
         )
@@ -133,7 +134,7 @@ class Validate(Algorithm):
             "Facade footprint (Level 2)",
             "The area that the facade covers in the amplitude layer. If empty: the strip beside "
             "the line, from the nearest true point to the farthest.",
-            QgsProcessing.SourceType.TypeVectorPolygon,
+            POLYGONS,
             optional=True,
             advanced=True,
         )
@@ -154,69 +155,40 @@ class Validate(Algorithm):
         )
 
     def execute(self, job: Job) -> dict[str, Any]:
-        monitor, gate, report = job.monitor, gate_of(job), job.outputs.file("REPORT")
-        estimates, sites, is_complete = self._match(job)
-        rules = Rules(job.flag("DOUBLES"), job.flag("REMOVE_OFFSET"), gate, is_complete)
-        result = compare(estimates, sites, rules, monitor.check)
-        for text in summary.findings(estimates, sites, result):
-            monitor.info(text)
-        for text in summary.warnings(sites, result):
-            monitor.warn(text)
+        monitor, layer, report = job.monitor, job.layer("TRUTH"), job.outputs.file("REPORT")
+        choices = Choices(
+            job.text("ESTIMATE_FIELD"),
+            job.text("TRUTH_FIELD"),
+            job.number("MAX_DISTANCE"),
+            job.number("GATE"),
+            job.optional_number("GATE_SNR"),
+            job.flag("DOUBLES"),
+            job.flag("REMOVE_OFFSET"),
+            job.flag("COMPLETE_TRUTH"),
+            shapes(job, "FACADE"),
+            shapes(job, "FOOTPRINT"),
+            partial(preferred_operation, job.context.transformContext()),
+        )
+        estimates = point_source(job, "ESTIMATES", "ESTIMATE_FIELD")
+        is_raster = layer and layer.provider == "gdal" and is_height_raster(layer.source)
+        truth = job.raster_path("TRUTH") if is_raster else point_source(job, "TRUTH", "TRUTH_FIELD")
+        validation = Validation(estimates, truth, choices, monitor)
+        if is_same_layer(job, "ESTIMATES", "TRUTH") and not validation.compares_two_fields:
+            raise SartomoError(
+                f"The truth is the estimates themselves, {estimates.label}, so every error would "
+                "be 0. Choose the layer with the true heights, or name their field in TRUTH_FIELD."
+            )
+        crs = QgsCoordinateReferenceSystem(estimates.crs)
+        writer = job.outputs.features("OUTPUT", validation.columns, POINT_Z, crs, style_errors)
+        result = validation.run(writer and writer.add_points)
         statistics = zip(summary.STATISTICS, map(summary.metres, result.statistics))
+        for text in summary.findings(result):
+            monitor.info(text)
+        for text in summary.warnings(result):
+            monitor.warn(text)
         monitor.info(f"Errors (m): {', '.join(map(' '.join, statistics))}.")
-        monitor.stage(0.6, 1)
-        write_matches(job, estimates, sites, result)
         if report:
-            summary.write_report(report, estimates, job.label("TRUTH"), sites, result)
+            summary.write_report(report, estimates.label, job.label("TRUTH"), result)
         values = [None if math.isnan(value) else value for value in result.statistics]
-        counts = [None] * 3 if result.detections is None else result.detections.sum(0).tolist()
+        counts = result.detections[1].sum(0).tolist() if result.detections else [None] * 3
         return dict(zip(NUMBERS, [result.count, *values, result.gated, result.offset, *counts]))
-
-    def _match(self, job: Job) -> tuple[Points, Sites, bool]:
-        """The estimates, their sites, and whether the truth lists every scatterer."""
-        layer, has_facade = job.layer("TRUTH"), job.is_set("FACADE")
-        if job.is_set("FOOTPRINT") and not has_facade:
-            raise SartomoError("A footprint needs its facade line. Set FACADE as well.")
-        for name in ("ESTIMATES", "TRUTH"):
-            if job.record(name).get("kind") == "candidates":
-                raise SartomoError(
-                    f"{job.label(name)} holds candidates, which are rival fits to each look. Run "
-                    "'Select number of scatterers' on it first."
-                )
-        source = PointSource(job, "ESTIMATES")
-        field = source.height_field("ESTIMATE_FIELD", (ABSOLUTE_HEIGHT, "height"))
-        job.monitor.stage(0, 0.3)
-        estimates = source.read(field, True, ("scatterers", "h_stdev"))
-        if "x" not in estimates:
-            estimates = estimates.in_radar_geometry()
-        if layer and layer.provider == "gdal" and is_height_raster(layer.source):
-            if has_facade:
-                raise SartomoError(
-                    f"{layer.label} is a raster, but a facade needs true points. Unset FACADE."
-                )
-            return estimates, on_raster(job, estimates), False
-
-        known = PointSource(job, "TRUTH")
-        field = known.height_field("TRUTH_FIELD", (ABSOLUTE_HEIGHT, Z, "height"))
-        share_looks = source.has_looks and known.has_looks and _share_pixels(job, source, known)
-        job.monitor.stage(0.3, 0.55)
-        truth = known.read(field, has_facade or not share_looks, ("scatterers",))
-        if has_facade:
-            return estimates, on_facade(job, estimates, truth, source.has(ABSOLUTE_HEIGHT)), False
-        sites = by_look(estimates, truth) if share_looks else by_distance(job, estimates, truth)
-        return estimates, sites, job.flag("COMPLETE_TRUTH") or "scatterers" in truth
-
-
-def _share_pixels(job: Job, estimates: PointSource, truth: PointSource) -> bool:
-    """Whether a row and column mean the same in both. Not so in two tracks, or two crops."""
-    ours, theirs = (origin_of(job.record(name)) for name in ("ESTIMATES", "TRUTH"))
-    if ours is None or theirs is None or is_same_scene(ours, theirs):
-        return True
-    problem = f"{estimates.label} and {truth.label} come from different stacks"
-    if is_on_earth(estimates.crs) and is_on_earth(truth.crs):
-        job.monitor.info(f"{problem}, so they are matched on the map.")
-        return False
-    if not is_same_crop(ours, theirs):
-        raise SartomoError(f"{problem}, whose rows and columns differ. Geocode both first.")
-    job.monitor.warn(f"{problem}. Unless those have the same pixels, geocode both first.")
-    return True

@@ -17,9 +17,9 @@ from qgis.core import (
 from scipy.stats import median_abs_deviation
 
 from sartomo.processing_provider.outputs.features import make_fields
-from sartomo.processing_provider.validation.points import ABSOLUTE_HEIGHT
 from sartomo.solvers.simulation.twin import munich_twin
 from sartomo.stack.storage.grid import RADAR_CRS, Grid
+from sartomo.stack.validation.points import ABSOLUTE_HEIGHT
 
 UTM = "EPSG:32632"
 
@@ -299,7 +299,7 @@ def test_cancelling_writes_nothing(validate, tmp_path):
     feedback.progressChanged.connect(lambda percent: percent >= 60 and feedback.cancel())
     single = looks([0], [0], [0])
     with pytest.raises(QgsProcessingException, match="Cancelled"):
-        validate(single, single, feedback=feedback, OUTPUT=tmp_path / "m.gpkg")
+        validate(single, looks([0], [0], [1]), feedback=feedback, OUTPUT=tmp_path / "m.gpkg")
     assert not list(tmp_path.iterdir())
 
 
@@ -309,3 +309,33 @@ def test_qgis_process_compares_two_tables(tmp_path):
     done = qgis_process("validate", ESTIMATES=tmp_path / "e.csv", TRUTH=tmp_path / "t.csv")
     numbers = dict(line.split(":\t") for line in done.stdout.splitlines() if ":\t" in line)
     assert (json.loads(numbers["COUNT"]), json.loads(numbers["MEAN"])) == (2, 3)
+
+
+def test_the_estimates_are_not_their_own_truth_unless_another_field_is(validate):
+    both = looks([0, 0], [0, 1], [5, 7], lidar=[4.0, 6.0])
+    for more in ({}, {"TRUTH_FIELD": "HEIGHT"}):
+        with pytest.raises(QgsProcessingException, match="the estimates themselves"):
+            validate(both, both, **more)
+    assert validate(both, both, TRUTH_FIELD="lidar")["RMSE"] == 1
+
+
+def test_the_truth_of_another_scene_of_the_same_size_is_named(run, validate, tmp_path):
+    for seed in (1, 2):
+        outputs = {"OUTPUT": tmp_path / f"{seed}.tif", "TRUTH": tmp_path / f"{seed}.gpkg"}
+        run("simulatestack", ROWS=32, COLS=32, SEED=seed, **outputs)
+    found = run("invert", STACK=tmp_path / "1.tif", CRITERION="BIC", OUTPUT="memory:")["OUTPUT"]
+    assert "another stack" not in validate(found, tmp_path / "1.gpkg")["log"]
+    assert "shows another scene" in validate(found, tmp_path / "2.gpkg")["log"]
+    with pytest.raises(QgsProcessingException, match="the estimates themselves"):
+        validate(tmp_path / "1.gpkg", f"{tmp_path / '1.gpkg'}|layername=1")
+
+
+def test_strips_of_a_shuffled_scene_add_up(validate, scene):
+    rows, cols, truths, errors = scene
+    order = np.random.default_rng(0).permutation(60)
+    estimates = looks(100 * rows[rows > 0], cols[rows > 0], (truths + errors + 9)[rows > 0])
+    truth = looks(*(each[order][rows[order] < 5] for each in (100 * rows, cols, truths)))
+    results = validate(estimates, truth, COMPLETE_TRUTH=True, REMOVE_OFFSET=True)
+    shared = errors[10:50]
+    assert_statistics(results, shared - np.median(shared))
+    assert [results[name] for name in ("FOUND", "MISSED", "FALSE")] == [40, 10, 10]

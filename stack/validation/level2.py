@@ -2,23 +2,50 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from qgis.core import QgsGeometry
 
 from ...solvers.errors import SartomoError
+from ...solvers.validation.comparison import Sites
 from ...solvers.validation.facade import FacadeProfile, distance_to, inside
 from ...solvers.validation.truth_matching import sites_of
-from ..base.frames import is_on_earth, transformed
-from ..base.job import Job
+from ..monitor import Monitor
+from ..storage.grid import RADAR_CRS
+from .frames import Operations, is_on_earth, transformed
 from .points import Points
-from .sites import Sites
 
 
-def on_facade(job: Job, estimates: Points, truth: Points, is_geocoded: bool) -> Sites:
+class Shapes(NamedTuple):
+    """The lines or polygons of a layer, each as its rings of (vertices, 2)."""
+
+    label: str
+    crs: str
+    parts: list[list[np.ndarray]]
+
+    def placed(self, frame: str, preferred: Operations | None) -> list[list[np.ndarray]]:
+        # New layers get a CRS on Earth by default, also where they are drawn over a radar image.
+        crs = self.crs if is_on_earth(frame) else frame
+        return [
+            [
+                np.column_stack(transformed(self.label, r[:, 0], r[:, 1], crs, frame, preferred))
+                for r in rings
+            ]
+            for rings in self.parts
+        ]
+
+
+def on_facade(
+    estimates: Points,
+    is_geocoded: bool,
+    truth: Points,
+    facade: Shapes,
+    outline: Shapes | None,
+    preferred: Operations | None,
+    monitor: Monitor,
+) -> Sites:
     if is_geocoded:
-        if is_on_earth(job.source("FACADE").sourceCrs()) or "row" not in estimates:
+        if is_on_earth(facade.crs) or "row" not in estimates:
             raise SartomoError(
                 f"{estimates.label} is geocoded, and on a map an upright facade has all its "
                 "heights in one place. Draw the facade on the amplitude layer, and use the "
@@ -26,30 +53,30 @@ def on_facade(job: Job, estimates: Points, truth: Points, is_geocoded: bool) -> 
             )
         estimates = estimates.in_radar_geometry()
     frame = estimates.crs
-    if "x" not in truth and "row" in estimates:
+    if truth.crs == RADAR_CRS and "row" in truth and "row" in estimates:
         truth = _placed_like(estimates, truth)
-    elif "row" in truth and (
-        "x" not in truth or (is_on_earth(truth.crs) and not is_on_earth(frame))
-    ):
+    elif "row" in truth and is_on_earth(truth.crs) and not is_on_earth(frame):
         truth = truth.in_radar_geometry()
-    lines = _shapes(job, "FACADE", frame)
+    lines = facade.placed(frame, preferred)
     if len(lines) != 1:
         raise SartomoError(
-            f"{job.label('FACADE')} has {len(lines)} lines. Give or select one facade's line."
+            f"{facade.label} has {len(lines)} lines. Give or select one facade's line."
         )
-    footprint = _shapes(job, "FOOTPRINT", frame) if job.is_set("FOOTPRINT") else None
+    footprint = outline.placed(frame, preferred) if outline else None
 
     def locate(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        distances, beside = distance_to(lines[0][0], x, y, job.monitor.check)
+        distances, beside = distance_to(lines[0][0], x, y, monitor.check)
         if footprint is None:
             return distances, beside
         within = np.zeros(len(x), dtype=bool)
         for rings in footprint:
-            job.monitor.check()
+            monitor.check()
             within |= inside(rings, x, y)
         return distances, within
 
-    known, used = locate(*transformed(job, truth.label, truth["x"], truth["y"], truth.crs, frame))
+    known, used = locate(
+        *transformed(truth.label, truth["x"], truth["y"], truth.crs, frame, preferred)
+    )
     profile = FacadeProfile(known[used], truth["height"][used])
     positions, sites = sites_of(estimates["x"], estimates["y"])
     distances, covered = locate(positions[:, 0], positions[:, 1])
@@ -71,9 +98,9 @@ def on_facade(job: Job, estimates: Points, truth: Points, is_geocoded: bool) -> 
 
 def _placed_like(estimates: Points, truth: Points) -> Points:
     """Rows and columns on the amplitude layer, whose geotransform the estimates betray."""
-    step = len(estimates) // 1000 + 1
+    step = len(estimates["row"]) // 1000 + 1
     ours, theirs = (
-        np.column_stack([each["row"], each["col"], np.ones(len(each))])
+        np.column_stack([each["row"], each["col"], np.ones(len(each["row"]))])
         for each in (estimates, truth)
     )
     places = np.column_stack([estimates["x"], estimates["y"]])
@@ -82,26 +109,4 @@ def _placed_like(estimates: Points, truth: Points) -> Points:
     if rank < 3:
         return truth.in_radar_geometry()
     x, y = (theirs @ transform).T
-    return Points(truth.label, estimates.crs, {**truth.columns, "x": x, "y": y})
-
-
-def _shapes(job: Job, name: str, frame: Any) -> list[list[np.ndarray]]:
-    """Each line or polygon as its rings of vertices, in the CRS `frame`."""
-    source = job.source(name)
-    # New layers get a CRS on Earth by default, also where they are drawn over a radar image.
-    crs = source.sourceCrs() if is_on_earth(frame) else frame
-    shapes = []
-    for feature in source.getFeatures():
-        for part in feature.geometry().constParts():
-            straight = QgsGeometry(part.segmentize())
-            rings = straight.asPolygon() if part.dimension() == 2 else [straight.asPolyline()]
-            corners = [np.array([(point.x(), point.y()) for point in ring]) for ring in rings]
-            moved = [
-                np.column_stack(
-                    transformed(job, job.label(name), ring[:, 0], ring[:, 1], crs, frame)
-                )
-                for ring in corners
-                if len(ring)
-            ]
-            shapes += [moved] if moved else []
-    return shapes
+    return Points(truth.label, estimates.crs, {**truth, "x": x, "y": y})

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...solvers.validation.comparison import Comparison
 from ...solvers.validation.error_statistics import accuracy
-from ..reports.page import Report, new_figure
-from .comparison import Comparison
-from .points import Points
-from .sites import Sites
+from .page import Report, new_figure
 
 STATISTICS = ("Min", "Max", "Mean", "Median", "SD", "MAD", "NMAD", "RMSE")
 ORDERS = ("Empty", "Single", "Double", "Triple")
@@ -20,47 +18,45 @@ PLOTTED_POINTS = 20_000
 ROUGH_FACADE = 1.0
 
 
-def findings(estimates: Points, sites: Sites, result: Comparison) -> list[str]:
-    rules, matched = result.rules, len(result.kept) + result.left_out_for_layover
-    lines = [f"{matched:,} of {len(estimates):,} estimates were matched {sites.method}."]
-    if result.left_out_for_layover:
+def findings(result: Comparison) -> list[str]:
+    rules, compared = result.rules, result.count + result.gated
+    lines = [f"{result.paired:,} of {result.estimates:,} estimates were matched {result.method}."]
+    if compared < result.paired:
         lines.append(
-            f"{result.left_out_for_layover:,} of those are left out, since their look has several "
+            f"{result.paired - compared:,} of those are left out, since their look has several "
             "estimated or true scatterers."
         )
-    if rules.remove_offset:
+    if rules.removed is not None:
         lines.append(f"A constant offset of {result.offset:+.2f} m was removed.")
     if rules.gate:
         lines.append(
-            f"The gate of ±{rules.gate:.3g} m dropped {result.gated:,} of {len(result.kept):,} "
-            f"matches ({result.gated / len(result.kept):.1%}). Gating flatters the statistics."
+            f"The gate of ±{rules.gate:.3g} m dropped {result.gated:,} of {compared:,} "
+            f"matches ({result.gated / compared:.1%}). Gating flatters the statistics."
         )
     else:
         lines.append("There is no gate, so 0 matches were dropped.")
-    if sites.leave_one_out is not None:
-        own = accuracy(sites.leave_one_out)
+    if result.leave_one_out is not None:
+        own = accuracy(result.leave_one_out)
         lines.append(
             f"The interpolated truth has a leave-one-out error of {own.sd:.3f} m (SD) and "
             f"{own.mad:.3f} m (MAD)."
         )
-    if "h_stdev" in estimates:
-        bars = 1.96 * estimates["h_stdev"][result.index]
-        if (bars > 0).any():
-            covered = np.mean((np.abs(result.errors) <= bars)[bars > 0])
-            lines.append(f"±1.96 × h_stdev covers {covered:.1%} of the errors, before any gate.")
+    if result.with_bars:
+        covered = result.covered / result.with_bars
+        lines.append(f"±1.96 × h_stdev covers {covered:.1%} of the errors, before any gate.")
     return lines
 
 
-def warnings(sites: Sites, result: Comparison) -> list[str]:
+def warnings(result: Comparison) -> list[str]:
     lines = []
     if result.offset_is_suspect:
-        remedy = "" if result.rules.remove_offset else " Convert one, or turn on REMOVE_OFFSET."
+        remedy = " Convert one, or turn on REMOVE_OFFSET." if result.rules.removed is None else ""
         lines.append(
             f"The estimates have an offset of {result.offset:+.2f} m from the truth. The two may "
             "use different vertical datums, such as the ellipsoid, sea level or a reference "
             f"point.{remedy}"
         )
-    if sites.leave_one_out is not None and accuracy(sites.leave_one_out).rmse > ROUGH_FACADE:
+    if result.leave_one_out is not None and accuracy(result.leave_one_out).rmse > ROUGH_FACADE:
         lines.append(
             "The true heights do not follow the distance to the facade line. Check the line, and "
             "that the truth holds points of this facade only."
@@ -72,15 +68,13 @@ def metres(value: float) -> str:
     return f"{round(value, 3) + 0.0:.3f}" if np.isfinite(value) else "–"
 
 
-def write_report(
-    path: Path, estimates: Points, truth: str, sites: Sites, result: Comparison
-) -> None:
-    report = Report("Height validation")
-    report.paragraph(f"Estimates: {estimates.label}")
+def write_report(path: Path, estimates: str, truth: str, result: Comparison) -> None:
+    report, matches = Report("Height validation"), result.matches
+    report.paragraph(f"Estimates: {estimates}")
     report.paragraph(f"Truth: {truth}")
-    for text in warnings(sites, result):
+    for text in warnings(result):
         report.warning(text)
-    report.paragraph(" ".join(findings(estimates, sites, result)))
+    report.paragraph(" ".join(findings(result)))
     report.heading("Error (estimate minus truth), in metres")
     report.table(("", "Count", *STATISTICS), _statistics(result))
     report.paragraph(
@@ -90,19 +84,21 @@ def write_report(
     figure = new_figure(9, 3.9)
     left, right = figure.subplots(1, 2)
     _draw_histogram(left, result)
-    draw_heights(right, result.truths, result.truths + result.errors, result.kept)
+    draw_heights(
+        right, matches.truths, np.add(matches.truths, matches.errors, dtype="f4"), matches.kept
+    )
     report.figure(figure, "Histogram of the errors, and estimated against true height")
     report.heading("Scatterers")
     report.table(
         ("Estimated look", "Looks", "Scatterers"),
         [
             (_order(order), f"{-(-count // order):,}", f"{count:,}")
-            for order, count in enumerate([*result.by_order, 0, 0])
+            for order, count in enumerate(result.by_order)
             if count or order in (1, 2)
         ],
     )
-    if result.order_table is not None and result.detections is not None:
-        _add_detections(report, result.order_table, result.detections, result.rules.gate)
+    if result.detections:
+        _add_detections(report, *result.detections, result.rules.gate)
     report.save(path)
 
 
@@ -111,14 +107,15 @@ def _order(order: int) -> str:
 
 
 def _statistics(result: Comparison) -> list[tuple[str, ...]]:
-    groups = {"Within the gate" if result.rules.gate else "All matches": result.kept}
+    matches = result.matches
+    groups = {"Within the gate" if result.rules.gate else "All matches": matches.kept}
     if result.rules.doubles:
-        groups["of which single"] = result.kept & (result.orders == 1)
-        groups["of which in layover"] = result.kept & (result.orders > 1)
+        groups["of which single"] = matches.kept & matches.is_single
+        groups["of which in layover"] = matches.kept & ~matches.is_single
     if result.gated:
-        groups["Without the gate"] = np.ones_like(result.kept)
+        groups["Without the gate"] = np.ones_like(matches.kept)
     return [
-        (name, f"{members.sum():,}", *map(metres, accuracy(result.errors[members])))
+        (name, f"{members.sum():,}", *map(metres, accuracy(matches.errors[members])))
         for name, members in groups.items()
         if members.any()
     ]
@@ -147,9 +144,10 @@ def _add_detections(report: Report, orders: np.ndarray, counts: np.ndarray, gate
 
 
 def _draw_histogram(axes: Any, result: Comparison) -> None:
-    errors, stats = result.errors[result.kept], result.statistics
+    errors, stats = result.matches.errors[result.matches.kept], result.statistics
     # A few outliers would squeeze everything else into one bar.
-    reach = max(6 * stats.nmad, np.percentile(np.abs(errors - stats.median), 90), 0.01)
+    spread = errors[:: len(errors) // PLOTTED_POINTS + 1]
+    reach = max(6 * stats.nmad, np.percentile(np.abs(spread - stats.median), 90), 0.01)
     low, high = max(stats.min, stats.median - reach), min(stats.max, stats.median + reach)
     bins = int(np.clip(2 * np.sqrt(len(errors)), 8, 60))
     counts, edges = np.histogram(errors, bins, (low - 1e-3, high + 1e-3))

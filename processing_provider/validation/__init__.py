@@ -1,4 +1,0 @@
-"""Comparing estimated heights with ground truth.
-
-May import: outputs, styles, base, reports.
-"""

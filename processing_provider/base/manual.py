@@ -21,6 +21,7 @@ PAGES = {
     "method": ("buildgraph", "invert", "selectmodel"),
     "tomogram": ("tomogram",),
     "geocoding": ("geocode",),
+    "timeseries": ("timeseries",),
     "validation": ("validate", "comparewithtruth"),
 }
 # Qt styles each element by itself, as for a small window.

@@ -1,4 +1,4 @@
 """The histories of a stack's scatterers, in dates and millimetres.
 
-May import: storage.
+May import: storage, calibration.
 """

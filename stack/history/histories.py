@@ -13,6 +13,7 @@ from ...solvers.geometry.motion import DAYS_PER_YEAR, MOTIONS, Axis, Motion
 from ...solvers.history.linking import linked
 from ...solvers.history.series import Traces, reflectivities, steering_of, trace
 from ...solvers.inversion.scatterers import Table
+from ..calibration.slow_motion import removed_motion
 from ..storage.fields import sample
 from ..storage.stack import Stack
 
@@ -80,13 +81,12 @@ def histories(stack: Stack, table: Table, motion: Motion | None = None) -> Histo
     kz = np.broadcast_to(
         np.where(np.isfinite(kz), kz, images.kz[:, None]), (len(images), len(looks))
     )
-    slow = stack.fields.get("slow_motion")
-    kept = np.nan_to_num(sample(slow, rows, cols)) if slow else np.broadcast_to(0.0, kz.shape)
+    slow = removed_motion(stack, rows, cols).T
 
     parameters = _parameters(table, axes)
     deviations = np.empty(parameters.shape)
     series = np.empty((3, len(pixels), len(dates)), np.float32)
-    order, starts = np.argsort(pixels, kind="stable"), np.cumsum(counts) - counts
+    order, starts = np.lexsort((table["height"], pixels)), np.cumsum(counts) - counts
     in_time = np.argsort(images.days, kind="stable")
     per_mm = 4e-3 * np.pi / (images.wavelength or np.nan)
     for count in np.unique(counts):
@@ -105,7 +105,7 @@ def histories(stack: Stack, table: Table, motion: Motion | None = None) -> Histo
             deviations[:, members] = found.deviations.swapaxes(0, 1)
             model = np.einsum("pnl,kpl->knl", rates[1:, in_time], found.parameters[:, 1:]) / per_mm
             series[:, members] = _millimetres(
-                found, model, kept[np.ix_(in_time, part)], per_mm, images.days[in_time]
+                found, model, slow[np.ix_(in_time, part)], per_mm, images.days[in_time]
             ).swapaxes(2, 3)
     exists = np.isfinite(series[1])
     first, last = exists.argmax(axis=1), len(dates) - 1 - exists[:, ::-1].argmax(axis=1)

@@ -16,6 +16,7 @@ from ..history.histories import dates_of, histories, motion_of
 from ..inversion.record import from_record
 from ..monitor import Monitor
 from ..storage.fields import sample
+from ..storage.same_scene import check_origin
 from ..storage.stack import Stack
 from .invert_looks import inversion_for
 
@@ -43,9 +44,11 @@ class TimeSeries:
     ) -> None:
         self._stack, self._monitor, self._label = stack, monitor, label
         self._dates = dates_of(stack)
+        _check_stack(stack, record, label, monitor)
         names = {name.lower() for name in fields}
+        names -= set() if "peak_day" in names else {"seasonal"}
         self._graph, settings = None, Settings()
-        if record.get("settings"):
+        if record.get("kind") == "scatterers" and record.get("settings"):
             self._graph, settings = from_record(record, stack)
         # A field that was dropped must be missed, or its motion would wrap in the residuals.
         fitted = MOTIONS.get(settings.motion.model, ())
@@ -151,3 +154,23 @@ class TimeSeries:
         fits = rows_of(fits, is_missing[fits["look"], fits["rank"] - 1])
         fits.update(row=rows[fits["look"]], col=cols[fits["look"]])
         return {name: fits[name] for name in points}
+
+
+def _check_stack(stack: Stack, record: Mapping[str, Any], label: str, monitor: Monitor) -> None:
+    check_origin(record, label, stack, monitor, strict=True)
+    is_other = record.get("stack_id", stack.id) != stack.id
+    if stack.header.calibration is None and is_other:
+        raise SartomoError(
+            f"{stack.path} is not calibrated, so its phases hold the atmosphere. Choose "
+            f"{record.get('stack')}, in which the points were found."
+        )
+    if stack.header.calibration is None:
+        monitor.warn(
+            f"{stack.path} is not calibrated. Unless its atmosphere was removed elsewhere, the "
+            "series show that and not motion: run 'Calibrate phases', and invert again."
+        )
+    elif is_other:
+        monitor.warn(
+            f"{label} was found in another stack than {stack.path}. The series are right only if "
+            "both have the same reference point."
+        )

@@ -53,6 +53,11 @@ class Batch:
     def steering(self, parameters: np.ndarray) -> np.ndarray:
         return phasors(self.phases(parameters))
 
+    def shifted(self, offsets: np.ndarray) -> Batch:
+        """The looks with each scatterer's parameters less `offsets` (parameters, 1 or looks)."""
+        turn = self.model.predict(self.steering(-offsets[None].astype(np.float32))[0])
+        return replace(self, observed=self.observed * turn)
+
     def clipped(self, parameters: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(parameters, -self.limits[:, None]), self.limits[:, None])
 

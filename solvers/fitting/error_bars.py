@@ -57,7 +57,7 @@ def assess(batch: Batch, fit: Fit) -> Quality:
         if model.name == PAIR_LIKELIHOOD:
             # To second order, each pair's own phase adds noise and inflates the amplitudes.
             variances = variances * (1 + 0.75 * noise * len(signal) / energy(signal))
-    deviations = np.sqrt(np.maximum(variances, 0) * noise / 2) * _widening(spare)
+    deviations = np.sqrt(np.maximum(variances, 0) * noise / 2) * student_widening(spare)
     phases = unit(
         model.beam_inputs(batch.observed) * model.beam_inputs(model.predict(signal)).conj()
     )
@@ -65,7 +65,7 @@ def assess(batch: Batch, fit: Fit) -> Quality:
     return Quality(deviations.reshape(count, size, looks), noise, np.minimum(coherence, 1))
 
 
-def _widening(spare: np.ndarray) -> np.ndarray:
+def student_widening(spare: np.ndarray) -> np.ndarray:
     """Student's t over the normal at 95 %, since the noise is estimated from few numbers."""
     from scipy.special import ndtri, stdtrit
 

@@ -60,6 +60,12 @@ class SearchGrid:
         ]
 
     @cached_property
+    def coarse(self) -> SearchGrid:
+        """With heights as far apart as the motions are, which is enough to find one lobe."""
+        step = max(self.steps[0], min(MOTION_SPACING / self.rates[0].std(), self.limits[0] / 2))
+        return SearchGrid(self.model, self.rates, self.limits, [step, *self.steps[1:]])
+
+    @cached_property
     def points(self) -> np.ndarray:
         """(parameters, grid)"""
         return np.stack(np.meshgrid(*self.axes, indexing="ij")).reshape(len(self.axes), -1)

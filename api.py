@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ import numpy as np
 from .solvers.errors import SartomoError
 from .solvers.geometry.acquisitions import Acquisitions
 from .solvers.geometry.graph import Graph
+from .solvers.geometry.motion import AUTO_MOTION, Motion
 from .solvers.geometry.strategies import STRATEGIES
 from .solvers.inversion.inverter import Inversion
 from .solvers.inversion.scatterers import joined
 from .solvers.inversion.settings import Settings, from_parameters, to_parameters
+from .solvers.inversion.survey import SURVEYED, steadiest
 
 LOOKS_AT_ONCE = 16_384
 
@@ -55,8 +58,10 @@ def invert(
     if kz.shape not in (values.shape[:1], values.shape):
         raise SartomoError(f"kz has shape {kz.shape}. Give {values.shape[:1]} or {values.shape}.")
     chosen = _settings(settings)
-    if dates is None and chosen.motion.model != "None":
-        raise SartomoError("Motion needs the images' dates. Give them as `dates`.")
+    if dates is None:
+        if chosen.motion.model not in ("None", AUTO_MOTION):
+            raise SartomoError("Motion needs the images' dates. Give them as `dates`.")
+        chosen = replace(chosen, motion=Motion("None"))
     looks, own_kz = values.reshape(len(values), -1), kz.reshape(len(values), -1)
     samples = own_kz[:, np.isfinite(own_kz).all(axis=0)]
     samples = samples[:, :: samples.shape[1] // 1000 + 1]
@@ -69,6 +74,10 @@ def invert(
         None if temperatures is None else np.asarray(temperatures),
     )
     inversion = Inversion(acquisitions, _graph(pairs, acquisitions), chosen, kz_samples=samples)
+    spread = np.arange(0, looks.shape[1], looks.shape[1] // SURVEYED + 1)
+    sample = spread[steadiest(looks[:, spread])]
+    survey = inversion.survey_of(looks[:, sample], own_kz[:, sample] if kz.ndim > 1 else None)
+    inversion = inversion.given(survey)
     for warning in inversion.warnings:
         warnings.warn(warning, stacklevel=2)
     tables = []

@@ -26,6 +26,8 @@ def read_settings(job: Job) -> Settings:
     for key, default in to_parameters(DEFAULTS).items():
         if isinstance(default, str):
             values[key] = job.choice(key)
+        elif isinstance(default, bool):
+            values[key] = job.flag(key)
         elif key == "MAX_SCATTERERS":
             values[key] = job.integer(key)
         else:
@@ -47,13 +49,22 @@ def add_criterion(algorithm: Algorithm) -> None:
         "AIC is more generous; with both, the rate of false scatterers depends on the stack.",
         CRITERIA,
         DEFAULTS.criterion,
+        advanced=True,
     )
     algorithm.add_number(
         "FALSE_ALARM",
-        "False alarm rate (0.001 is 0.1 %)",
+        "Share of false points to allow (0.001 is 0.1 %)",
         "The share of empty looks that may get a scatterer, and of single scatterers that may be "
         "split in two. A higher rate finds more weak and close scatterers.",
         DEFAULTS.false_alarm,
         *FALSE_ALARM_LIMITS,
     )
     algorithm.parameterDefinition("FALSE_ALARM").setMetadata({"widget_wrapper": {"decimals": 8}})
+    algorithm.add_flag(
+        "IDEAL_SCATTERERS",
+        "Take every scatterer to be ideal",
+        "For the false alarm rate. Normally a look gets a second scatterer only if one that "
+        "drifts, moves unevenly or glints does not explain it. Without that test, a few more very "
+        "close pairs are found in simulations, and many false ones in real data.",
+        advanced=True,
+    )

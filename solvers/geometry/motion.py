@@ -11,6 +11,7 @@ from ..errors import SartomoError
 from .acquisitions import Acquisitions
 
 DAYS_PER_YEAR = 365.25
+VELOCITY_LIMIT = 20.0  # mm/year
 MOTIONS = {
     "None": (),
     "Linear": ("velocity",),
@@ -42,20 +43,23 @@ class Motion:
     """
 
     model: str = "None"
-    velocity_limit: float = 20.0  # mm/year
+    # mm/year. None stands for `VELOCITY_LIMIT` about each look's typical velocity, and beyond.
+    velocity_limit: float | None = None
     seasonal_limit: float = 8.0  # mm
     thermal_limit: float = 1.0  # mm/°C
     peak_day: float | None = None  # day of the year, from 1
 
     def __post_init__(self) -> None:
-        if self.model not in MOTIONS:
-            raise SartomoError(f"Unknown motion '{self.model}'. Choose from: {', '.join(MOTIONS)}.")
-        if not min(self.velocity_limit, self.seasonal_limit, self.thermal_limit) > 0:
+        if self.model not in MOTION_CHOICES:
+            choices = ", ".join(MOTION_CHOICES)
+            raise SartomoError(f"Unknown motion '{self.model}'. Choose from: {choices}.")
+        limits = (self.velocity_limit, self.seasonal_limit, self.thermal_limit)
+        if not all(limit is None or limit > 0 for limit in limits):
             raise SartomoError("A motion search range is empty. Give each a limit above 0.")
 
     def axes(self, acquisitions: Acquisitions) -> list[Axis]:
         """The model's parameters. Their rates have zero mean: a constant phase belongs to γ."""
-        if not MOTIONS[self.model]:
+        if not MOTIONS.get(self.model):
             return []
         if acquisitions.wavelength is None:
             raise SartomoError(
@@ -77,7 +81,8 @@ class Motion:
         terms = MOTIONS[self.model]
         bases = []
         if "velocity" in terms:
-            bases.append(("velocity", acquisitions.days / DAYS_PER_YEAR, self.velocity_limit))
+            limit = self.velocity_limit or VELOCITY_LIMIT
+            bases.append(("velocity", acquisitions.days / DAYS_PER_YEAR, limit))
         if "seasonal" in terms:
             day = np.array([date.timetuple().tm_yday for date in acquisitions.dates])
             angle = 2 * np.pi * (day - (self.peak_day or 0)) / DAYS_PER_YEAR

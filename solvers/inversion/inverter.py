@@ -2,24 +2,44 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import SartomoError
 from ..estimators.base import Check
 from ..fitting.data_models import FAKE_SINGLE_MASTER
+from ..fitting.noise import Noise, noise_parts
+from ..fitting.weighted import Parts, real_gain
 from ..geometry.acquisitions import Acquisitions
 from ..geometry.graph import Graph
 from ..geometry.height_range import default_heights, default_step
+from ..geometry.motion import AUTO_MOTION
 from ..geometry.resolution import ambiguity, rayleigh
 from .model_order import Criterion
 from .observations import Observer
-from .scatterers import Table, column_names, describe, empty, evidence_names, joined, rows_of
+from .scatterers import (
+    Table,
+    column_names,
+    describe,
+    empty,
+    evidence_names,
+    gain_names,
+    joined,
+    misfit_names,
+    rows_of,
+)
 from .search import Found, Search
-from .settings import Settings
+from .settings import SUBPROBLEM_SOLVERS, Settings, to_parameters
+from .strays import Strays
+from .survey import Looks, Survey, survey
+
+# The chance that a steady look which fits nothing gets a false scatterer beyond the ranges.
+STRAY_RATE = 1e-4
 
 
 class Inverted(NamedTuple):
@@ -30,6 +50,9 @@ class Inverted(NamedTuple):
     candidates: Table | None
     # Per look: how many scatterers it has, or −1 if it has too little data.
     orders: np.ndarray
+    # Scatterers at the end of a range, by its parameter; and beyond one, as `Strays` counts them.
+    at_limit: Counter[str]
+    beyond: Counter[str]
 
 
 class Explained(NamedTuple):
@@ -47,7 +70,10 @@ class Inversion:
     """Settings resolved for one geometry. Any number of threads may use it at once.
 
     `bands` is the graph of a stack of interferograms, and `own_kz` is False if only its pairs'
-    baselines are known. The default heights lie around `centre`.
+    baselines are known. The default heights lie around `centre`. Without a `survey`, the scene is
+    taken to be still, within the default ranges, and in white noise.
+
+    In `self.settings`, the ranges that the user left open stay None.
     """
 
     def __init__(
@@ -59,7 +85,12 @@ class Inversion:
         own_kz: bool = True,
         centre: float = 0.0,
         kz_samples: np.ndarray | None = None,
+        survey: Survey | None = None,
     ) -> None:
+        self.survey = survey = survey or Survey()
+        scene: Any = {"bands": bands, "own_kz": own_kz, "centre": centre, "kz_samples": kz_samples}
+        self._another = partial(Inversion, acquisitions, graph, **scene)
+        self._wanted = settings
         self.observer = Observer(len(acquisitions), graph, bands, settings)
         self.model = model = self.observer.model
         self.warnings: list[str] = []
@@ -74,10 +105,45 @@ class Inversion:
                 "These interferograms come with pair baselines alone, which support only one "
                 "scatterer per look. To separate layover, give each image's own baseline."
             )
-        self.settings = replace(self._with_heights(settings, centre), data_model=model.name)
-        self.search = Search(model, acquisitions, self.settings, kz_samples)
+        self.chose_motion = settings.motion.model == AUTO_MOTION
+        if self.chose_motion:
+            settings = replace(settings, motion=replace(settings.motion, model=survey.motion))
+        self.settings = settings = replace(settings, data_model=model.name)
+        open_ends = [name for name, value in to_parameters(settings).items() if value is None]
+        settings, velocity = self._with_heights(settings, centre), 0.0
+        if "VELOCITY_MAX" in open_ends and "velocity" in survey.ranges:
+            low, high = survey.ranges["velocity"]
+            motion, velocity = (
+                replace(settings.motion, velocity_limit=(high - low) / 2),
+                (high + low) / 2,
+            )
+            settings = replace(settings, motion=motion)
+        self.search = Search(model, acquisitions, settings, kz_samples, open_ends, velocity)
+        self._strays = Strays(self.search, STRAY_RATE)
         self._check_model()
         self._criterion: Criterion | None = None
+
+    def survey_of(
+        self,
+        values: np.ndarray,
+        kz: np.ndarray | None = None,
+        typical: np.ndarray | None = None,
+        kept: str | None = None,
+        check: Check = lambda: None,
+    ) -> Survey:
+        """What a sample of the scene's looks shows under this data model (see `survey.survey`)."""
+        single = replace(self.settings, method="NLS", max_scatterers=1, height_step=None)
+        single = replace(single, subproblem=SUBPROBLEM_SOLVERS[0])
+
+        def search_for(motion: str) -> Search:
+            settings = replace(single, motion=replace(single.motion, model=motion))
+            return self._another(settings=settings).search
+
+        looks = self._usable(values, kz, typical)[0]
+        return survey(search_for, looks, self._wanted.motion.model, kept, check)
+
+    def given(self, survey: Survey) -> Inversion:
+        return self._another(settings=self._wanted, survey=survey)
 
     def _check_baselines(self) -> None:
         if (np.abs(self.seen_kz).max() if self.model.has_gauge else np.ptp(self.seen_kz)) < 1e-9:
@@ -93,6 +159,8 @@ class Inversion:
 
     def _with_heights(self, settings: Settings, centre: float) -> Settings:
         low, high, _ = default_heights(self._kz, centre, self.ambiguity)
+        if "height" in self.survey.ranges and settings.height_min is settings.height_max is None:
+            low, high = ((low + high) / 2 + end for end in self.survey.ranges["height"])
         span = high - low
         if settings.height_min is not None:
             low = settings.height_min
@@ -165,10 +233,19 @@ class Inversion:
     def columns(self) -> list[str]:
         return column_names(self.settings.motion)
 
-    def _search(
-        self, values: np.ndarray, kz: np.ndarray | None, check: Check
-    ) -> Iterator[tuple[Found, np.ndarray]]:
-        """Fits to the looks that have at least half their observations, with their scales."""
+    @cached_property
+    def _parts(self) -> Parts | None:
+        """The scene's noise, or else that which any real scatterer may have."""
+        if self.model.name == FAKE_SINGLE_MASTER:
+            return None
+        images = self.search.acquisitions
+        noise = self.survey.noise or Noise.assumed(images)
+        return noise_parts(self.model, images, self.search.rates, noise)
+
+    def _usable(
+        self, values: np.ndarray, kz: np.ndarray | None, typical: np.ndarray | None
+    ) -> tuple[Looks, np.ndarray, np.ndarray]:
+        """The looks that have at least half their observations, their positions, and all scales."""
         is_finite = np.isfinite(values)
         observed, scale = self.observer(
             values if is_finite.all() else np.where(is_finite, values, 0)
@@ -176,12 +253,50 @@ class Inversion:
         is_usable = 2 * np.count_nonzero(observed, axis=0) >= len(observed)
         if kz is not None:
             is_usable &= np.isfinite(kz[self.model.images]).all(axis=0)
-        usable = np.flatnonzero(is_usable)
-        if len(usable) < len(is_usable):
-            observed, kz = observed[:, usable], None if kz is None else kz[:, usable]
-        for found in self.search(observed, kz, check) if len(usable) else ():
-            looks = usable[found.looks]
-            yield found._replace(looks=looks), scale[looks]
+        looks: Any = (observed, kz, typical)
+        if not is_usable.all():
+            looks = (each if each is None else each[:, is_usable] for each in looks)
+        return Looks(*looks), np.flatnonzero(is_usable), scale
+
+    def _search(
+        self,
+        values: np.ndarray,
+        kz: np.ndarray | None,
+        typical: np.ndarray | None,
+        beyond: Counter[str] | None,
+        check: Check,
+    ) -> Iterator[tuple[Found, np.ndarray]]:
+        """Fits to the usable looks, with their scales. Without `beyond`, strays are not sought."""
+        looks, usable, scale = self._usable(values, kz, typical)
+        centres = self.search.centres(looks.typical, len(usable))
+        for near in self.search(looks.observed, looks.kz, check, centres) if len(usable) else ():
+            for found in [near] if beyond is None else self._strays(near, beyond, check):
+                yield found._replace(looks=usable[found.looks]), scale[usable[found.looks]]
+
+    def _judged(self, found: Found, every_gain: bool, check: Check) -> tuple[np.ndarray, Table]:
+        """The criterion's scores (1 + orders, looks), and the columns of evidence behind them."""
+        criterion, orders = self.criterion(check), self.search.orders
+        misfits, samples = self.search.misfits(found), found.batch.samples
+        gains = np.full((orders - 1, len(samples)), np.nan)
+        scores = criterion.scores(misfits, samples, gains)
+        # A gain only ever takes a scatterer away.
+        is_asked = every_gain | (criterion.uses_gains & (scores.argmin(axis=0) > 1))
+        for order in range(2, orders + 1):
+            members = np.flatnonzero(is_asked & np.isfinite(misfits[order - 2 : order]).all(axis=0))
+            if len(members) and self._parts:
+                part = found.take(members)
+                fewer, more = part.fits[order - 2 : order]
+                gains[order - 2, members] = real_gain(part.batch, fewer, more, self._parts)
+        values = [*np.where(np.isinf(misfits), np.nan, misfits), *gains]
+        evidence = dict(zip([*misfit_names(orders), *gain_names(orders)], values))
+        return criterion.scores(misfits, samples, gains), evidence
+
+    def _described(
+        self, found: Found, order: int, members: np.ndarray, scale: np.ndarray, evidence: Table
+    ) -> Table:
+        weights = self._parts if self.survey.noise else None
+        table = describe(self.search, found.take(members), order, scale[members], weights)
+        return {**table, **{name: np.tile(each[members], order) for name, each in evidence.items()}}
 
     def __call__(
         self,
@@ -189,55 +304,76 @@ class Inversion:
         kz: np.ndarray | None = None,
         candidates: bool = False,
         check: Check = lambda: None,
+        typical: np.ndarray | None = None,
     ) -> Inverted:
-        """Invert complex values (bands, looks), with 0 for no data. `kz` is (images, looks)."""
-        criterion = self.criterion(check)
+        """Invert complex values (bands, looks), with 0 for no data. `kz` is (images, looks).
+
+        `typical` (2, looks) is by how much the height and velocity around each look exceed the
+        middle of the default ranges.
+        """
         orders = np.full(values.shape[1], -1)
         tables = [empty(["look", *self.columns, *evidence_names(self.search.orders)])]
-        for found, scale in self._search(values, kz, check):
-            misfits = self.search.misfits(found)
-            orders[found.looks] = chosen = criterion.choose(misfits, found.batch.samples)
-            for order, misfit in enumerate(misfits, 1):
-                members = np.flatnonzero(np.isfinite(misfit) if candidates else chosen == order)
+        at_limit: Counter[str] = Counter()
+        beyond: Counter[str] = Counter()
+        for found, scale in self._search(values, kz, typical, beyond, check):
+            scores, evidence = self._judged(found, candidates, check)
+            orders[found.looks] = chosen = scores.argmin(axis=0)
+            for order, fit in enumerate(found.fits[: self.search.orders], 1):
+                at_limit.update(self.search.at_limits(fit.parameters[..., chosen == order]))
+                is_fitted = np.isfinite(evidence[f"misfit_{order}"])
+                members = np.flatnonzero(is_fitted if candidates else chosen == order)
                 if len(members):
-                    tables.append(describe(self.search, found, order, members, scale[members]))
+                    tables.append(self._described(found, order, members, scale, evidence))
         table = joined(tables)
         table = rows_of(table, np.lexsort([table[key] for key in ("rank", "scatterers", "look")]))
-        return Inverted(criterion.selected(table), table if candidates else None, orders)
+        selected = self.criterion(check).selected(table)
+        return Inverted(selected, table if candidates else None, orders, at_limit, beyond)
 
     def explain(
-        self, values: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
+        self,
+        values: np.ndarray,
+        kz: np.ndarray | None = None,
+        check: Check = lambda: None,
+        typical: np.ndarray | None = None,
     ) -> Explained | None:
-        """One look, (bands,), with all that led to its result; None if it has too little data."""
-        for found, scale in self._search(values[:, None], kz if kz is None else kz[:, None], check):
-            batch, search = found.batch, self.search
-            scores = self.criterion(check).scores(search.misfits(found), batch.samples)[:, 0]
+        """One look, (bands, 1), with all that led to its result; None if it has too little data."""
+        for found, scale in self._search(
+            values.reshape(len(values), 1), kz, typical, Counter(), check
+        ):
+            scores, evidence = self._judged(found, False, check)
             order = int(scores.argmin())
             table = empty(self.columns)
             if order:
-                table = describe(search, found, order, np.zeros(1, int), scale)
+                table = self._described(found, order, np.zeros(1, int), scale, evidence)
                 table = self.criterion().selected(rows_of(table, np.argsort(table["rank"])))
             root = 0.5 if self.model.name == FAKE_SINGLE_MASTER else 1
             beam, spectrum = (
-                (search.centre + heights.astype(float), amplitudes**root * scale[0])
+                (found.centres[0, 0] + heights.astype(float), amplitudes**root * scale[0])
                 for heights, amplitudes in (
-                    search.beam(found),
-                    found.estimator.spectrum(batch, found.fits, order),
+                    self.search.beam(found),
+                    found.estimator.spectrum(found.batch, found.fits, order),
                 )
             )
-            return Explained(table, scores, beam, spectrum)
+            return Explained(table, scores[:, 0], beam, spectrum)
         return None
 
     def beams(
-        self, values: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
+        self,
+        values: np.ndarray,
+        kz: np.ndarray | None = None,
+        check: Check = lambda: None,
+        typical: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The search's heights, and beamforming's amplitudes (looks, heights); NaN without data."""
         root = 0.25 if self.model.name == FAKE_SINGLE_MASTER else 0.5
         heights, amplitudes = np.zeros(0), np.zeros((values.shape[1], 0))
-        for found, scale in self._search(values, kz, check):
+        if typical is not None:
+            # The curves share their heights.
+            typical = np.stack([np.full(values.shape[1], np.median(typical[0])), typical[1]])
+        for found, scale in self._search(values, kz, typical, None, check):
             grid = found.estimator.grid
             if not len(heights):
-                heights = self.search.centre + grid.axes[0].astype(float)
+                heights = found.centres[0, 0] + grid.axes[0].astype(float)
                 amplitudes = np.full((values.shape[1], len(heights)), np.nan)
             power = grid.beam(found.batch.observed)
             strongest = power.reshape(len(scale), len(heights), -1).max(axis=2)

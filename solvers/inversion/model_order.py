@@ -1,14 +1,19 @@
-"""Model-order selection: the order k that minimises ln(misfit) + penalty(k)."""
+"""Model-order selection: the order k that minimises ln(misfit) + penalty(k).
+
+With a false alarm rate, a further scatterer is credited with no more than its *gain*: what it
+explains that drift and glint of the others do not (`weighted.real_gain`).
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..estimators.base import Check
 from .false_alarm import thresholds
-from .scatterers import Table, evidence_names, rows_of
+from .scatterers import Table, gain_names, misfit_names, rows_of
 from .search import Search
 from .settings import FALSE_ALARM_RATE
 
@@ -25,6 +30,7 @@ class Criterion(NamedTuple):
     thresholds: tuple[float, ...]
     # The searched parameters of a scatterer: its height and its motion.
     searched: int
+    uses_gains: bool
 
     @classmethod
     def of(cls, search: Search, check: Check = lambda: None) -> Criterion:
@@ -32,12 +38,17 @@ class Criterion(NamedTuple):
         name, model = search.settings.criterion, search.model
         steps = thresholds(search, check) if name == FALSE_ALARM_RATE else ()
         unknowns = tuple(search.unknowns(order + 1) for order in range(search.orders))
-        return cls(name, model.observations, model.freedom, unknowns, steps, len(search.limits))
+        uses_gains = name == FALSE_ALARM_RATE and not search.settings.ideal_scatterers
+        sizes = model.observations, model.freedom, unknowns
+        return cls(name, *sizes, steps, len(search.limits), uses_gains)
 
-    def scores(self, misfits: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    def scores(
+        self, misfits: np.ndarray, samples: np.ndarray, gains: Iterable[np.ndarray] = ()
+    ) -> np.ndarray:
         """(1 + orders, looks), from `Search.misfits` and each look's number of observations.
 
-        No scatterer scores 0, and the lowest score wins.
+        `gains` is (orders − 1, looks), with NaN where there is none. No scatterer scores 0,
+        and the lowest score wins.
         """
         freedom = self.freedom * samples / self.observations
         if self.name == FALSE_ALARM_RATE:
@@ -51,17 +62,17 @@ class Criterion(NamedTuple):
         else:
             steps = 2 * (self.searched + 2) / freedom
         penalties = np.broadcast_to(steps, misfits.shape).cumsum(axis=0)
-        return np.vstack([np.zeros(len(samples)), np.log(misfits) + penalties])
-
-    def choose(self, misfits: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """Each look's number of scatterers."""
-        return self.scores(misfits, samples).argmin(axis=0)
+        logs = np.log(misfits)
+        for order, gain in enumerate(gains if self.uses_gains else (), 1):
+            logs[order] = np.fmax(logs[order], logs[order - 1] - gain)
+        return np.vstack([np.zeros(len(samples)), logs + penalties])
 
     def table_scores(self, candidates: Table) -> np.ndarray:
         """The scores of each candidate's look."""
-        names = evidence_names(len(self.unknowns))[: len(self.unknowns)]
-        misfits = np.stack([candidates[name] for name in names])
-        return self.scores(np.where(misfits > 0, misfits, np.inf), candidates["samples"])
+        orders, samples = len(self.unknowns), candidates["samples"]
+        misfits = np.stack([candidates[name] for name in misfit_names(orders)])
+        gains = (candidates[name] for name in gain_names(orders))
+        return self.scores(np.where(misfits > 0, misfits, np.inf), samples, gains)
 
     def selected(self, candidates: Table) -> Table:
         """The candidates of each look's best order.

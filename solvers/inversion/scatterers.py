@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..fitting.error_bars import assess
+from ..fitting.weighted import Parts, weighted_fit
 from ..geometry.motion import DAYS_PER_YEAR, MOTIONS, Motion
 from ..numerics.small_systems import power
 from .search import Found, Search
@@ -28,7 +29,15 @@ def column_names(motion: Motion) -> list[str]:
 
 def evidence_names(orders: int) -> list[str]:
     """What selection needs. Each candidate has all of its look's, so that it stands alone."""
-    return [*(f"misfit_{order + 1}" for order in range(orders)), "samples", "converged"]
+    return [*misfit_names(orders), "samples", "converged", *gain_names(orders)]
+
+
+def misfit_names(orders: int) -> list[str]:
+    return [f"misfit_{order}" for order in range(1, orders + 1)]
+
+
+def gain_names(orders: int) -> list[str]:
+    return [f"gain_{order}" for order in range(2, orders + 1)]
 
 
 def empty(names: Sequence[str]) -> Table:
@@ -44,41 +53,42 @@ def joined(tables: Sequence[Table]) -> Table:
 
 
 def describe(
-    search: Search, found: Found, order: int, members: np.ndarray, scale: np.ndarray
+    search: Search, found: Found, order: int, scale: np.ndarray, weights: Parts | None
 ) -> Table:
-    """The fit of one order to some of a batch's looks. `scale` is their unit of amplitude."""
-    batch, fit = found.batch.take(members), found.fits[order - 1].take(members)
+    """The fit of one order to a batch's looks. `scale` is their unit of amplitude."""
+    batch, fit, looks = found.batch, found.fits[order - 1], len(found.looks)
     quality, strength = assess(batch, fit), power(fit.amplitudes)
+    deviations = quality.deviations
+    # In the layover of pairs, a residual is no longer one scatterer's amplitude and phase.
+    if weights and (order == 1 or not search.model.has_gauge):
+        fit, deviations = weighted_fit(batch, fit, weights)
+    parameters = found.centres + fit.parameters
     snr = strength / quality.noise
     if search.model.is_quadratic and not search.model.has_gauge:
         # The fake model's γ is a power, and an interferogram has twice an image's noise.
         strength, snr = np.sqrt(strength), 2 * snr
     columns = {
-        "look": found.looks[members],
-        "scatterers": np.full(len(members), order),
+        "look": found.looks,
+        "scatterers": np.full(looks, order),
         "rank": 1 + np.argsort(np.argsort(-strength, axis=0, kind="stable"), axis=0),
-        "height": search.centre + fit.parameters[:, 0].astype(float),
-        "h_stdev": quality.deviations[:, 0],
+        "height": parameters[:, 0],
+        "h_stdev": deviations[:, 0],
         "amplitude": np.sqrt(strength) * scale,
         "snr_db": 10 * np.log10(snr),
         "coherence": quality.coherence,
         "samples": batch.samples,
         "converged": fit.converged.astype(int),
     }
-    misfits = search.misfits(found)[:, members]
-    columns.update(zip(evidence_names(search.orders), np.where(np.isinf(misfits), np.nan, misfits)))
     for index, axis in enumerate(search.axes, 1):
-        columns[axis.name] = fit.parameters[:, index] * (
-            np.nan if axis.name in search.unseen else 1
-        )
+        columns[axis.name] = parameters[:, index] * (np.nan if axis.name in search.unseen else 1)
         if axis.name == "velocity":
-            columns["v_stdev"] = quality.deviations[:, index]
+            columns["v_stdev"] = deviations[:, index]
     if "seasonal_cos" in columns:
         wave = columns.pop("seasonal_cos") + 1j * columns.pop("seasonal_sin")
         columns["seasonal"] = np.abs(wave)
         columns["peak_day"] = np.angle(wave) / (2 * np.pi) % 1 * DAYS_PER_YEAR
     elif "seasonal" in columns:
-        columns["peak_day"] = np.full(len(members), search.settings.motion.peak_day, dtype=float)
+        columns["peak_day"] = np.full(looks, search.settings.motion.peak_day, dtype=float)
     return {
         name: np.broadcast_to(values, strength.shape).ravel() for name, values in columns.items()
     }

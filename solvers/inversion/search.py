@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
@@ -17,13 +18,19 @@ from ..fitting.data_models import MULTI_MASTER, DataModel
 from ..fitting.search_grid import SearchGrid, motion_steps
 from ..fitting.subproblem import SOLVERS, polish
 from ..geometry.acquisitions import Acquisitions
-from ..numerics.phasors import phasors
 from .kz_groups import KzGroups
 from .settings import Settings
 
 MAX_GRID_BYTES = 300e6
 # The real numbers that a fit must leave over, so that the noise can be judged.
 SPARE_FREEDOM = 2
+# The parameters of `invert` that set the lower and the upper end of each range.
+RANGES = {
+    "height": ("HEIGHT_MIN", "HEIGHT_MAX"),
+    "velocity": ("VELOCITY_MAX",) * 2,
+    "thermal": ("THERMAL_MAX",) * 2,
+    **dict.fromkeys(("seasonal", "seasonal_cos", "seasonal_sin"), ("SEASONAL_MAX",) * 2),
+}
 
 
 class Found(NamedTuple):
@@ -33,10 +40,21 @@ class Found(NamedTuple):
     batch: Batch
     fits: list[Fit]
     estimator: Estimator
+    # (parameters, looks): what the batch was shifted by, so what the fits' parameters count from.
+    centres: np.ndarray
+
+    def take(self, members: np.ndarray) -> Found:
+        fits = [fit.take(members) for fit in self.fits]
+        batch, centres = self.batch.take(members), self.centres[:, members]
+        return Found(self.looks[members], batch, fits, self.estimator, centres)
 
 
 class Search:
-    """`settings` has its heights set. `kz_samples` (images, places) shows how kz varies."""
+    """`settings` has its heights set. `kz_samples` (images, places) shows how kz varies.
+
+    `open_ends` names the parameters in `RANGES` that the user has not set, so that a look's search
+    may move past them. `velocity` is the middle of the velocities.
+    """
 
     def __init__(
         self,
@@ -44,6 +62,8 @@ class Search:
         acquisitions: Acquisitions,
         settings: Settings,
         kz_samples: np.ndarray | None = None,
+        open_ends: Collection[str] = (),
+        velocity: float = 0.0,
     ) -> None:
         low, high, step = cast(
             Any, (settings.height_min, settings.height_max, settings.height_step)
@@ -61,6 +81,22 @@ class Search:
         self._kz = model.rows(acquisitions.kz)
         self.limits = [high - self.centre, *(axis.high for axis in self.axes)]
         self.steps = [step, *motion_steps(self._motion_rates, self.limits[1:])]
+        self.names, self.open_ends = ["height", *(axis.name for axis in self.axes)], open_ends
+        # Each parameter's phase rates in the rows of the signal, and in a single's observations.
+        self.rates = [_centred(self._kz), *self._motion_rates]
+        self.seen_rates = [
+            model.graph.differences(rates) if model.graph else rates[model.images]
+            for rates in (acquisitions.kz, *(axis.rates for axis in self.axes))
+        ]
+        self.spreads = [float(rates.std()) for rates in self.rates]
+        self._middle = np.array(
+            [self.centre, *(velocity * (n == "velocity") for n in self.names[1:])]
+        )
+        # (2, parameters): whether each range is open below, and above.
+        self.room = np.array([[end in open_ends for end in RANGES[n]] for n in self.names]).T
+        # Where both are, a fit may climb a lobe whose top lies just outside.
+        slack = np.minimum(1.2 / np.maximum(self.spreads, 1e-9), np.divide(self.limits, 4))
+        self.fit_limits = (self.limits + slack * self.room.all(axis=0)).astype(np.float32)
         self.orders = sum(
             model.freedom - self.unknowns(order) >= SPARE_FREEDOM
             for order in range(1, settings.max_scatterers + 1)
@@ -85,6 +121,31 @@ class Search:
     def unknowns(self, order: int) -> int:
         return order * (len(self.limits) + 2) - self.model.has_gauge
 
+    def spare(self, order: int, samples: np.ndarray) -> np.ndarray:
+        """The real numbers that a fit leaves over, in looks with so many observations."""
+        return self.model.freedom * samples / self.model.observations - self.unknowns(order)
+
+    def centres(self, typical: np.ndarray | None, looks: int) -> np.ndarray:
+        """(parameters, looks), moved by the `typical` (2, looks) height and velocity."""
+        centres = np.repeat(self._middle[:, None], looks, axis=1)
+        for name, values in zip(("height", "velocity"), () if typical is None else typical):
+            if name in self.names:
+                centres[self.names.index(name)] += np.nan_to_num(values)
+        return self.permitted(centres)
+
+    def permitted(self, centres: np.ndarray) -> np.ndarray:
+        """The nearest centres (parameters, looks) whose ranges respect the user's limits."""
+        low, high = np.where(self.room, [[-np.inf], [np.inf]], self._middle)[:, :, None]
+        return np.clip(centres, low, high)
+
+    def at_limits(self, parameters: np.ndarray) -> Counter[str]:
+        """How many of (scatterers, parameters, looks) each parameter in `RANGES` holds back."""
+        counts: Counter[str] = Counter()
+        for name, limit, values in zip(self.names, self.fit_limits, parameters.swapaxes(0, 1)):
+            for end, side in zip(RANGES[name], (-limit, limit)):
+                counts[end] += int(np.count_nonzero(values == side)) * (name not in self.unseen)
+        return counts
+
     def _build(self, group: tuple[int, ...]) -> Estimator:
         rates = [self._groups.kz(group), *self._motion_rates]
         solver = self.settings.subproblem
@@ -95,36 +156,41 @@ class Search:
         )
 
     def __call__(
-        self, observed: np.ndarray, kz: np.ndarray | None = None, check: Check = lambda: None
+        self,
+        observed: np.ndarray,
+        kz: np.ndarray | None = None,
+        check: Check = lambda: None,
+        centres: np.ndarray | None = None,
     ) -> Iterator[Found]:
         """Fit observations (observations, looks) of unit power; `kz` is (images, looks)."""
-        rows = self._kz[:, None] if kz is None else self.model.rows(kz)
-        if self.centre:
-            observed = observed * self.model.predict(phasors(-self.centre * rows))
-        rows = _centred(rows)
+        rows = _centred(self._kz[:, None] if kz is None else self.model.rows(kz))
+        centres = self.centres(None, observed.shape[1]) if centres is None else centres
         present = observed != 0
         everything = Batch(
             self.model,
             observed,
             tuple(r.reshape(len(r), -1).astype(np.float32) for r in [rows, *self._motion_rates]),
-            np.array(self.limits, dtype=np.float32),
+            self.fit_limits,
             None if present.all() else present,
         )
+        if centres.any():
+            everything = everything.shifted(centres)
         for group, members in self._groups(rows, observed.shape[1]):
             with self._lock:
                 estimator = self._estimator(group)
             for looks in np.array_split(members, -(-len(members) // self.batch_size)):
                 check()
                 batch = everything.take(looks)
-                yield Found(looks, batch, estimator.fits(batch, check), estimator)
+                yield Found(
+                    looks, batch, estimator.fits(batch, check), estimator, centres[:, looks]
+                )
 
     def misfits(self, found: Found) -> np.ndarray:
         """The share of each look's power that each order leaves, (orders, looks); inf if none."""
         samples = found.batch.samples
         misfits = np.stack([fit.cost for fit in found.fits]) / samples
-        freedom = self.model.freedom * samples / self.model.observations
-        unknowns = np.array([self.unknowns(order + 1) for order in range(self.orders)])
-        misfits[freedom - unknowns[:, None] < SPARE_FREEDOM] = np.inf
+        spare = np.stack([self.spare(order + 1, samples) for order in range(self.orders)])
+        misfits[spare < SPARE_FREEDOM] = np.inf
         return misfits
 
     def beam(self, found: Found) -> tuple[np.ndarray, np.ndarray]:
@@ -132,7 +198,10 @@ class Search:
         batch, model = found.batch, self.model
         rates = [rate[:, 0] for rate in batch.rates]
         step = self.steps[0] / (1 if self.axes else 4)
-        grid = SearchGrid(model, rates, self.limits, [step, *self.steps[1:]])
+        # A second scatterer may have been found beyond the range.
+        farthest = float(max(np.abs(fit.parameters[:, 0, 0]).max() for fit in found.fits))
+        reach = 1.1 * farthest if farthest > self.fit_limits[0] else self.limits[0]
+        grid = SearchGrid(model, rates, [reach, *self.limits[1:]], [step, *self.steps[1:]])
         strength = grid.beam(batch.observed[:, :1]).reshape(grid.shape[0], -1).max(axis=1)
         return grid.axes[0], np.sqrt(np.maximum(strength, 0))
 

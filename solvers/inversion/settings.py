@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..errors import SartomoError
 from ..fitting.data_models import FAKE_SINGLE_MASTER, MULTI_MASTER, PAIR_LIKELIHOOD, SINGLE_MASTER
-from ..geometry.motion import Motion
+from ..geometry.motion import AUTO_MOTION, Motion
 
 AUTO = "Auto"
 DATA_MODELS = (AUTO, SINGLE_MASTER, MULTI_MASTER, FAKE_SINGLE_MASTER, PAIR_LIKELIHOOD)
@@ -30,7 +30,7 @@ FALSE_ALARM_LIMITS = (1e-8, 0.2)
 
 @dataclass(frozen=True)
 class Settings:
-    """Heights are in metres; those left at None follow from the geometry.
+    """Heights are in metres; those left at None follow from the geometry and the data.
 
     `false_alarm` is a fraction: 0.001 lets one look in a thousand gain a false scatterer.
     """
@@ -41,10 +41,12 @@ class Settings:
     height_max: float | None = None
     height_step: float | None = None
     max_scatterers: int = 2
-    motion: Motion = field(default_factory=Motion)
+    motion: Motion = field(default_factory=lambda: Motion(AUTO_MOTION))
     criterion: str = FALSE_ALARM_RATE
     false_alarm: float = 0.001
     subproblem: str = SUBPROBLEM_SOLVERS[0]
+    # The false alarm rate takes every scatterer to be a perfect point.
+    ideal_scatterers: bool = False
 
     def __post_init__(self) -> None:
         _check_choice("method", self.method, METHODS)
@@ -91,7 +93,8 @@ def to_parameters(settings: Settings) -> dict[str, Any]:
 
 def from_parameters(values: Mapping[str, Any]) -> Settings:
     """The reverse. What is absent takes its default, and other parameters are ignored."""
-    motion = Motion(**{name: values[key] for key, name in _MOTION.items() if key in values})
+    given = {name: values[key] for key, name in _MOTION.items() if key in values}
+    motion = replace(Motion(AUTO_MOTION), **given)
     return Settings(
         motion=motion, **{name: values[key] for key, name in _PLAIN.items() if key in values}
     )

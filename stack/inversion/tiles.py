@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table
 from ..storage.grid import Window
 from ..storage.stack import Stack
+from .planning import typical_field
 
 # A look this steady in amplitude holds a stable scatterer, which a calibrated stack fits well.
 STEADY_DISPERSION = 0.2
@@ -67,18 +68,18 @@ def plan_tiles(window: Window, side: int, looks: np.ndarray | None = None) -> li
 def invert_tile(
     stack: Stack, inversion: Inversion, candidates: bool, tile: Tile, check: Check = lambda: None
 ) -> TileResult:
-    window, field = tile.window, stack.fields.get("kz")
+    window = tile.window
     looks = np.arange(window.size) if tile.looks is None else tile.looks
-    values = stack.read(window).reshape(-1, window.size).take(looks, axis=1)
-    kz = field(window).reshape(-1, window.size).take(looks, axis=1) if field else None
-    result = inversion(values, kz, candidates, check)
-    table, settings = result.scatterers, inversion.settings
+    values, kz, typical = (
+        source and source(window).reshape(-1, window.size).take(looks, axis=1)
+        for source in cast(Any, (stack.read, stack.fields.get("kz"), typical_field(stack)))
+    )
+    result = inversion(values, kz, candidates, check, typical)
+    table = result.scatterers
     counts = Counter(dict(zip(("skipped", *"0123"), map(int, np.bincount(result.orders + 1)))))
     counts["unconverged"] = int(np.count_nonzero((table["rank"] == 1) & (table["converged"] == 0)))
-    margin = np.minimum(
-        table["height"] - settings.height_min, settings.height_max - table["height"]
-    )
-    counts["at_edge"] = int(np.count_nonzero(margin < 1e-3))
+    counts.update({f"at {name}": count for name, count in result.at_limit.items()})
+    counts.update({f"beyond {place}": count for place, count in result.beyond.items()})
     amplitudes = stack.amplitudes(values).astype(float)
     is_steady = amplitudes.std(axis=0) < STEADY_DISPERSION * amplitudes.mean(axis=0)
     counts["steady"] = int(np.count_nonzero(is_steady))

@@ -20,6 +20,7 @@ from ...solvers.inversion.model_order import Criterion
 from ...solvers.inversion.settings import FALSE_ALARM_RATE, Settings
 from ...solvers.numerics.blas import one_blas_thread
 from ...solvers.numerics.cache import digest
+from ..inversion.planning import inversion_for
 from ..inversion.summary import report_plan, report_result
 from ..inversion.tiles import Tile, TileResult, invert_tile, plan_tiles
 from ..monitor import Monitor
@@ -28,7 +29,6 @@ from ..storage.stack import Stack, open_stack
 from ..tiling.cluster import connect, on_cluster
 from ..tiling.resume import TileStore
 from ..tiling.threads import on_threads
-from .invert_looks import inversion_for
 
 # A tile's most microseconds, by `Search.effort`, and its most complex values.
 TILE_EFFORT = 1.5e6
@@ -150,6 +150,7 @@ def _key(stack: Stack, inversion: Inversion, scene: Scene, tiles: list[Tile]) ->
     return digest(
         [__version__, stack.id, written, scene.candidates],
         [repr(inversion.observer.graph), repr(inversion.settings), inversion.criterion()],
+        inversion.survey.to_json(),
         [digest(tile) for tile in tiles],
     )
 

@@ -12,13 +12,13 @@ from qgis.core import (
 )
 
 from ....solvers.errors import SartomoError
-from ....solvers.geometry.motion import MOTIONS
+from ....solvers.geometry.motion import AUTO_MOTION, MOTION_CHOICES
 from ....solvers.inversion.scatterers import evidence_names
 from ....solvers.inversion.settings import DATA_MODELS, MAX_SCATTERERS, METHODS, SUBPROBLEM_SOLVERS
+from ....stack.inversion.planning import inversion_for
 from ....stack.inversion.record import make_record
 from ....stack.inversion.tiles import TileResult
 from ....stack.steps.invert import Scene, invert_scene
-from ....stack.steps.invert_looks import inversion_for
 from ....stack.storage.grid import Grid
 from ....stack.storage.same_scene import is_same_crop, is_same_scene, origin_of
 from ....stack.storage.stack import Stack
@@ -56,14 +56,15 @@ class Invert(Algorithm):
         self.add_stack()
         self.add_source(
             "GRAPH",
-            "Graph",
+            "Pairs of images (graph)",
             "The pairs of images to use, from Build graph. Without one, all images are used as a "
             "single-master stack, and a stack of interferograms uses its own pairs.",
             optional=True,
+            advanced=True,
         )
         self.add_source(
             "LOOKS",
-            "Only these looks",
+            "Only these pixels (looks)",
             "Points from Select looks, any layer with the fields row and col, or points that you "
             "drew on the amplitude layer. Without it, every pixel is inverted.",
             optional=True,
@@ -88,6 +89,7 @@ class Invert(Algorithm):
             "(single-master) are the paper's sparse estimators. Tikhonov (single-master) and "
             "Beamforming separate only scatterers that are far apart.",
             METHODS,
+            advanced=True,
         )
         self.add_choice(
             "DATA_MODEL",
@@ -97,10 +99,11 @@ class Invert(Algorithm):
             "of interferograms that all share one image is single-master too. Fake single-master "
             "is for comparison only.",
             DATA_MODELS,
+            advanced=True,
         )
-        automatic = "If empty, it follows from the geometry and the reference point's height."
-        self.add_number("HEIGHT_MIN", "Lowest height (m)", automatic)
-        self.add_number("HEIGHT_MAX", "Highest height (m)", automatic)
+        automatic = "If empty, it follows from the data, also for a tower or a hill."
+        self.add_number("HEIGHT_MIN", "Lowest height (m)", automatic, advanced=True)
+        self.add_number("HEIGHT_MAX", "Highest height (m)", automatic, advanced=True)
         self.add_number(
             "HEIGHT_STEP",
             "Height step (m)",
@@ -110,7 +113,7 @@ class Invert(Algorithm):
         )
         self.add_number(
             "MAX_SCATTERERS",
-            "Most scatterers in a look",
+            "Most scatterers in a pixel",
             "Three need many images, and take longer.",
             DEFAULTS.max_scatterers,
             1,
@@ -130,13 +133,21 @@ class Invert(Algorithm):
         motion = DEFAULTS.motion
         self.add_choice(
             "MOTION",
-            "Motion",
-            "Estimated for each scatterer, along the line of sight and positive toward the sensor. "
-            "Thermal needs temperatures in the stack.",
-            MOTIONS,
+            "How the scatterers move",
+            "Auto chooses from the data, and the log says what and why. Motion is estimated for "
+            "each scatterer, along the line of sight and positive toward the sensor. Thermal needs "
+            "temperatures in the stack.",
+            MOTION_CHOICES,
+            AUTO_MOTION,
+        )
+        self.add_number(
+            "VELOCITY_MAX",
+            "Largest velocity (mm/year)",
+            "Searched with either sign. If empty, it follows from the data.",
+            minimum=0,
+            advanced=True,
         )
         for name, label, limit in (
-            ("VELOCITY_MAX", "Largest velocity (mm/year)", motion.velocity_limit),
             ("SEASONAL_MAX", "Largest seasonal amplitude (mm)", motion.seasonal_limit),
             ("THERMAL_MAX", "Largest thermal motion (mm/°C)", motion.thermal_limit),
         ):
@@ -170,7 +181,7 @@ class Invert(Algorithm):
     def execute(self, job: Job) -> None:
         stack, monitor = job.stack(), job.monitor
         grid = stack.grid
-        inversion = inversion_for(stack, optional_graph(job, stack), read_settings(job))
+        inversion = inversion_for(stack, optional_graph(job, stack), read_settings(job), monitor)
         window = job.window("EXTENT", grid)
         record = make_record("scatterers", stack, inversion)
         record.update(window=window, looks=job.label("LOOKS") if job.is_set("LOOKS") else None)

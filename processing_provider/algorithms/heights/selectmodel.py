@@ -10,12 +10,12 @@ import numpy as np
 
 from ....solvers.errors import SartomoError
 from ....solvers.inversion.inverter import Inversion
-from ....solvers.inversion.scatterers import INTEGER_COLUMNS, evidence_names
-from ....solvers.inversion.settings import MAX_SCATTERERS
+from ....solvers.inversion.scatterers import INTEGER_COLUMNS, gain_names, misfit_names
+from ....solvers.inversion.settings import FALSE_ALARM_RATE, MAX_SCATTERERS
+from ....stack.inversion.planning import inversion_for
 from ....stack.inversion.record import from_record, make_record
 from ....stack.inversion.summary import report_orders
 from ....stack.steps.invert import prepare_criterion
-from ....stack.steps.invert_looks import inversion_for
 from ....stack.storage.same_scene import is_same_crop, origin_of
 from ....stack.storage.stack import Stack
 from ...base.algorithm import POINTS, TABLE, Algorithm
@@ -45,6 +45,7 @@ class SelectModel(Algorithm):
             "Graph",
             "The graph that the candidates were made with. They record it, so it may stay empty.",
             optional=True,
+            advanced=True,
         )
         self.add_source("CANDIDATES", "Candidates", "From Invert stack to heights.", TABLE)
         add_criterion(self)
@@ -65,8 +66,9 @@ class SelectModel(Algorithm):
         prepare_criterion(inversion, monitor)
         record = {**made, **make_record("scatterers", stack, inversion)}
         output = scatterer_writer(job, "OUTPUT", stack.grid, inversion.columns, record)
-        *misfit_names, _, _ = evidence_names(inversion.search.orders)
-        columns = ["row", "col", *inversion.columns, "samples", *misfit_names]
+        orders = inversion.search.orders
+        gains = gain_names(orders) if inversion.criterion().uses_gains else []
+        columns = ["row", "col", *inversion.columns, "samples", *misfit_names(orders), *gains]
         counts: Counter[str] = Counter()
         done, total = 0, max(job.source("CANDIDATES").featureCount(), 1)
         for table in job.chunks("CANDIDATES", columns):
@@ -118,10 +120,18 @@ def _inversion(job: Job, stack: Stack, record: dict[str, Any]) -> Inversion:
             f"The candidates hold at most {searched} scatterer(s) per look. For {wanted}, invert "
             "again."
         )
+    criterion, is_ideal = job.choice("CRITERION"), job.flag("IDEAL_SCATTERERS")
+    if "IDEAL_SCATTERERS" not in record["settings"] and criterion == FALSE_ALARM_RATE:
+        is_ideal = True
+        job.monitor.warn(
+            "These candidates are from release 0.1.0, which took every scatterer to be ideal, so "
+            "real ones may be split in two. Invert again to avoid that."
+        )
     settings = replace(
         settings,
-        criterion=job.choice("CRITERION"),
+        criterion=criterion,
+        ideal_scatterers=is_ideal,
         false_alarm=job.number("FALSE_ALARM"),
         max_scatterers=min(wanted, searched),
     )
-    return inversion_for(stack, graph, settings)
+    return inversion_for(stack, graph, settings, job.monitor)

@@ -15,10 +15,10 @@ from sartomo.solvers.errors import Cancelled, SartomoError
 from sartomo.solvers.inversion.scatterers import joined, rows_of
 from sartomo.solvers.inversion.settings import Settings
 from sartomo.solvers.numerics.cache import cache_folder
+from sartomo.stack.inversion.planning import inversion_for
 from sartomo.stack.inversion.tiles import plan_tiles
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.steps import invert as scene
-from sartomo.stack.steps.invert_looks import inversion_for
 from sartomo.stack.storage.fields import NodeField
 from sartomo.stack.storage.grid import Window
 from sartomo.stack.storage.stack import open_stack
@@ -72,7 +72,7 @@ def test_tiles_hold_each_look_within_the_window_once(seed, side):
 def test_any_number_of_threads_gives_the_same_output(stack, expected):
     monitor = Monitor()
     assert_equal(invert(stack, monitor, threads=3), expected)
-    assert "Estimated run time" in monitor.infos[1]
+    assert any("Estimated run time" in line for line in monitor.infos)
 
 
 def test_the_tile_size_does_not_matter(stack, expected):

@@ -61,6 +61,11 @@ class Motion:
         """The model's parameters. Their rates have zero mean: a constant phase belongs to γ."""
         if not MOTIONS.get(self.model):
             return []
+        if not acquisitions.has_dates:
+            raise SartomoError(
+                "Motion needs the images' dates, which this stack lacks. Build the stack again "
+                "with a 'date' column, or set motion to None."
+            )
         if acquisitions.wavelength is None:
             raise SartomoError(
                 "Motion needs the radar wavelength, which this stack lacks. "

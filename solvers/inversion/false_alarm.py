@@ -39,15 +39,10 @@ def thresholds(search: Search, check: Check) -> tuple[float, ...]:
         REVISION,
         [model.name, model.images, model.graph and model.graph.pairs],
         [rates, np.round(search.limits, 6), step, search.orders, settings.false_alarm],
-        np.round(search.fit_limits.astype(float), 4),
     )
     centred = replace(plain, height_min=-search.limits[0], height_max=search.limits[0])
     return cached(
-        key,
-        search.orders,
-        lambda: _simulate(
-            Search(model, acquisitions, centred, None, search.open_ends), rates, check
-        ),
+        key, search.orders, lambda: _simulate(Search(model, acquisitions, centred), rates, check)
     )
 
 
@@ -70,8 +65,7 @@ def _simulate(search: Search, rates: np.ndarray, check: Check) -> tuple[float, .
             values = np.concatenate([gains(search, observed, present) for observed in looks])
             levels.append(_safe_level(values, rate))
         found.insert(0, max(levels))
-    alone = replace(search.settings, max_scatterers=1)
-    singles = Search(search.model, search.acquisitions, alone, None, search.open_ends)
+    singles = Search(search.model, search.acquisitions, replace(search.settings, max_scatterers=1))
     parts = []
     for observed in _looks(singles, rates, 0, 0, min(4 * trials, MAX_NOISE_TRIALS), rng):
         parts.append(gains(singles, observed, 0))

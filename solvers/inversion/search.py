@@ -94,9 +94,6 @@ class Search:
         )
         # (2, parameters): whether each range is open below, and above.
         self.room = np.array([[end in open_ends for end in RANGES[n]] for n in self.names]).T
-        # Where both are, a fit may climb a lobe whose top lies just outside.
-        slack = np.minimum(1.2 / np.maximum(self.spreads, 1e-9), np.divide(self.limits, 4))
-        self.fit_limits = (self.limits + slack * self.room.all(axis=0)).astype(np.float32)
         self.orders = sum(
             model.freedom - self.unknowns(order) >= SPARE_FREEDOM
             for order in range(1, settings.max_scatterers + 1)
@@ -141,9 +138,11 @@ class Search:
     def at_limits(self, parameters: np.ndarray) -> Counter[str]:
         """How many of (scatterers, parameters, looks) each parameter in `RANGES` holds back."""
         counts: Counter[str] = Counter()
-        for name, limit, values in zip(self.names, self.fit_limits, parameters.swapaxes(0, 1)):
+        for name, limit, values in zip(self.names, self.limits, parameters.swapaxes(0, 1)):
             for end, side in zip(RANGES[name], (-limit, limit)):
-                counts[end] += int(np.count_nonzero(values == side)) * (name not in self.unseen)
+                counts[end] += int(np.count_nonzero(values == np.float32(side))) * (
+                    name not in self.unseen
+                )
         return counts
 
     def _build(self, group: tuple[int, ...]) -> Estimator:
@@ -170,7 +169,7 @@ class Search:
             self.model,
             observed,
             tuple(r.reshape(len(r), -1).astype(np.float32) for r in [rows, *self._motion_rates]),
-            self.fit_limits,
+            np.array(self.limits, dtype=np.float32),
             None if present.all() else present,
         )
         if centres.any():
@@ -200,7 +199,7 @@ class Search:
         step = self.steps[0] / (1 if self.axes else 4)
         # A second scatterer may have been found beyond the range.
         farthest = float(max(np.abs(fit.parameters[:, 0, 0]).max() for fit in found.fits))
-        reach = 1.1 * farthest if farthest > self.fit_limits[0] else self.limits[0]
+        reach = 1.1 * farthest if farthest > batch.limits[0] else self.limits[0]
         grid = SearchGrid(model, rates, [reach, *self.limits[1:]], [step, *self.steps[1:]])
         strength = grid.beam(batch.observed[:, :1]).reshape(grid.shape[0], -1).max(axis=1)
         return grid.axes[0], np.sqrt(np.maximum(strength, 0))

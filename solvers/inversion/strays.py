@@ -25,6 +25,8 @@ from .search import RANGES, Found, Search
 REACH = {"height": 500.0, "velocity": 500.0}
 # A side lobe of a scatterer leaves at least this share of its power.
 POOR_FIT = 0.4
+# The log-likelihood that takes a fit past the end of an open range: three standard deviations.
+LET_GO = 4.5
 # Of each batch, where the strays are only counted.
 COUNTED = 8
 
@@ -65,21 +67,25 @@ class Strays:
 
         Those that a limit holds back are counted in `beyond`, as "<parameter> <value>".
         """
-        search, batch = self._search, found.batch
-        if search.room[:, 0].any() and search.model.name == SINGLE_MASTER and search.orders > 1:
-            self._add_far_seconds(found, check)
-        single = found.fits[0]
+        search, batch, single = self._search, found.batch, found.fits[0]
+        if search.room.any() and search.orders > 1 and len(self._offsets):
+            self._let_doubles_go(found)
+            if search.model.name == SINGLE_MASTER:
+                self._add_far_seconds(found, check)
         is_poor = single.cost > POOR_FIT * batch.samples
-        is_stray = ~is_poor & (np.abs(single.parameters[0]) >= batch.limits[:, None]).any(axis=0)
+        is_stray = _is_pinned(batch, single)
         is_stray[is_poor] = dispersion(batch.observed[:, is_poor]) < self._steady
         looks = np.flatnonzero(is_stray)[: None if search.room.any() else COUNTED]
         if not len(looks) or not len(self._offsets):
             return [found]
         part = found.take(looks)
-        far = self._refined(part.batch, self._peak(part, part.batch, check))
-        # One that fits well at the end of a range needs only to be let go.
-        is_real = self._is_better(part.batch, far, part.fits[0])
-        is_real |= ~is_poor[looks] & (far.cost < part.fits[0].cost)
+        near, poor = part.fits[0], np.flatnonzero(is_poor[looks])
+        start = near.parameters.copy()
+        start[..., poor] = self._peak(found, part.batch.take(poor), check)
+        far = self._refined(part.batch, start)
+        is_real = self._evidence(part.batch, far, near) > np.where(
+            is_poor[looks], self._chance, LET_GO
+        )
         shifts = far.parameters[0] * (np.abs(far.parameters[0]) > np.c_[search.limits])
         is_held = search.permitted(part.centres + shifts) != part.centres + shifts
         for index, look in np.argwhere(is_held & is_real):
@@ -105,24 +111,36 @@ class Strays:
         part = found.take(looks)
         residual = part.batch.residual(part.fits[0].signal(part.batch))
         steady = np.flatnonzero(dispersion(residual) < self._steady)
-        if not len(steady) or not len(self._offsets):
-            return
-        part = part.take(steady)
-        peak = self._peak(part, replace(part.batch, observed=residual[:, steady]), check)
-        far = self._refined(part.batch, np.concatenate([part.fits[0].parameters, peak]))
-        places = part.centres + far.parameters[1]
-        is_held = (self._search.permitted(places) != places) & (
-            np.abs(far.parameters[1]) > np.c_[self._search.limits]
+        if len(steady):
+            part = part.take(steady)
+            peak = self._peak(part, replace(part.batch, observed=residual[:, steady]), check)
+            start = np.concatenate([part.fits[0].parameters, peak])
+            self._try_double(found, looks[steady], start, self._chance)
+
+    def _let_doubles_go(self, found: Found) -> None:
+        double = found.fits[1]
+        looks = np.flatnonzero(
+            _is_pinned(found.batch, double) & (double.cost < found.fits[0].cost / 2)
         )
-        taken = np.flatnonzero(self._is_better(part.batch, far, part.fits[1]) & ~is_held.any(0))
-        double.put(looks[steady[taken]], far.take(taken))
+        if len(looks):
+            self._try_double(found, looks, double.parameters[..., looks], LET_GO)
+
+    def _try_double(self, found: Found, looks: np.ndarray, start: np.ndarray, least: float) -> None:
+        """Take what a start leads to, if it has the `least` evidence and the limits allow it."""
+        part, limits = found.take(looks), np.c_[self._search.limits]
+        far = self._refined(part.batch, start)
+        places = part.centres + far.parameters
+        is_held = (self._search.permitted(places) != places) & (np.abs(far.parameters) > limits)
+        is_real = self._evidence(part.batch, far, part.fits[1]) > least
+        taken = np.flatnonzero(is_real & ~is_held.any(axis=(0, 1)))
+        found.fits[1].put(looks[taken], far.take(taken))
 
     def _peak(self, found: Found, batch: Batch, check: Check) -> np.ndarray:
         """The parameters (1, parameters, looks) of the tallest lobe beyond the ranges."""
         grid = found.estimator.grid.coarse
         tallest = np.full(len(batch), -np.inf)
         peak = np.zeros((len(grid.shape), len(batch)), dtype=np.float32)
-        for offset in self._offsets:
+        for offset in self._offsets if len(batch) else ():
             check()
             observed = batch.shifted(offset[:, None]).observed
             for part in blocks(len(batch), grid.size):
@@ -138,9 +156,19 @@ class Strays:
         limits = batch.limits + np.abs(self._offsets).max(axis=0)
         return best_fit(replace(batch, limits=limits), [start], 1, 0)
 
-    def _is_better(self, batch: Batch, far: Fit, near: Fit) -> np.ndarray:
-        """By more than the best of so many places would be by chance."""
-        search = self._search
-        places = len(self._offsets) * np.prod(1 + np.multiply(search.limits, search.spreads))
-        spare = search.spare(len(far.parameters), batch.samples)
-        return spare / 2 * np.log(near.cost / far.cost) > np.log(places / self._rate)
+    def _evidence(self, batch: Batch, far: Fit, near: Fit) -> np.ndarray:
+        """The log-likelihood of one fit against the other."""
+        spare = self._search.spare(len(far.parameters), batch.samples)
+        return spare / 2 * np.log(near.cost / far.cost)
+
+    @cached_property
+    def _chance(self) -> float:
+        """The evidence that the best of all the far places reaches by chance, at the rate."""
+        lobes = 1 + np.multiply(self._search.limits, self._search.spreads)
+        return float(np.log(len(self._offsets) * lobes.prod() / self._rate))
+
+
+def _is_pinned(batch: Batch, fit: Fit) -> np.ndarray:
+    """The fit is good, but ends at a limit."""
+    is_at_limit = (np.abs(fit.parameters) >= batch.limits[:, None]).any(axis=(0, 1))
+    return is_at_limit & (fit.cost <= POOR_FIT * batch.samples)

@@ -197,7 +197,7 @@ def _choose_motion(
 def _ranges(search: Search, offsets: np.ndarray) -> dict[str, list[float]]:
     ranges = {}
     for name, limit, values in zip(search.names, search.limits, offsets):
-        if name in WIDEST and np.count_nonzero(np.abs(values) > limit) > BULK * len(values):
+        if name in WIDEST and np.count_nonzero(np.abs(values) > 1.001 * limit) > BULK * len(values):
             low, middle, high = np.percentile(values, [0.5, 50, 99.5])
             half = WIDEST[name] * limit
             low, high = max(low - limit / 2, middle - half), min(high + limit / 2, middle + half)

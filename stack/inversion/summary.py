@@ -70,9 +70,10 @@ def _report_limits(inversion: Inversion, counts: Counter[str], monitor: Monitor)
         or_empty = "" if name.startswith(("SEASONAL", "THERMAL")) else ", or leave it empty"
         if beyond >= LEAST_BEYOND:
             ends = {"HEIGHT_MIN": min(places), "HEIGHT_MAX": max(places)}
+            value = ends.get(name, max(map(abs, places)))
             monitor.warn(
                 f"At least {beyond:,} steady looks fit only beyond {name}, so they are missing or "
-                f"wrong. Set {name} to {ends.get(name, max(map(abs, places)))}{or_empty}."
+                f"wrong. Widen the range: set {name} to {value}{or_empty}."
             )
         elif piled > PILED * scatterers:
             monitor.warn(

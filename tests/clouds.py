@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from sartomo.solvers.terrain.cloud import Cloud
+from sartomo.solvers.terrain.ground import bare_ground
+
 # The radar looks east-north-east, at an incidence of 38°.
 LOOK = np.exp(0.2j) / np.tan(np.radians(38))
 
@@ -23,6 +26,11 @@ class Town:
     @property
     def xyz(self):
         return self.place.real, self.place.imag, self.z
+
+
+def as_cloud(x, y, z):
+    stdev = np.zeros(len(z), np.float32)
+    return Cloud(np.column_stack([x, y]), np.float32(z), stdev, bare_ground(x, y, z, stdev))
 
 
 def town(

@@ -20,7 +20,8 @@ PAGES = {
     "selection": ("selectlooks",),
     "method": ("buildgraph", "invert", "selectmodel"),
     "tomogram": ("tomogram",),
-    "geocoding": ("geocode",),
+    "geocoding": ("geocode", "amplitude"),
+    "buildings": ("buildingheights", "surface", "exportlas"),
     "timeseries": ("timeseries",),
     "validation": ("validate", "comparewithtruth"),
 }

@@ -42,15 +42,32 @@ class Outlines:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def walls(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of each edge: its footprint, middle and length."""
-        return np.repeat(self.owner, self._count), self._start + self._edge / 2, np.abs(self._edge)
+    def walls(self, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of each edge of the parts that are True: its footprint, middle and length."""
+        used = np.repeat(parts, self._count)
+        owners, edges = np.repeat(self.owner, self._count)[used], self._edge[used]
+        return owners, self._start[used] + edges / 2, np.abs(edges)
 
     def squares(self) -> tuple[np.ndarray, np.ndarray]:
         """The middle (parts, 2) and half the side of a square around each part."""
         corners = np.column_stack([self._start.real, self._start.imag])
         low, high = (bound.reduceat(corners, self._first) for bound in (np.minimum, np.maximum))
         return (low + high) / 2, (high - low).max(axis=1) / 2
+
+    def clusters(self, count: int) -> np.ndarray:
+        """A number for each of `count` footprints, shared by those that hold each other's middle.
+
+        Such footprints are one building drawn twice, or its parts, and not neighbours.
+        """
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import cKDTree
+
+        middles, halves = self.squares()
+        inner, outer = in_squares(cKDTree(middles), middles, halves, np.arange(len(self)))
+        holds = self.distances(middles[inner] @ [1, 1j], outer) < 0
+        links = np.ones(holds.sum()), (self.owner[inner[holds]], self.owner[outer[holds]])
+        return connected_components(coo_matrix(links, (count, count)), directed=False)[1]
 
     def distances(self, places: np.ndarray, parts: np.ndarray) -> np.ndarray:
         """From each place to the outline of its part (m); negative inside."""

@@ -1,8 +1,8 @@
 """One building's height H, from the heights of its points.
 
 A point is ground, roof N(H, scatter²), facade (uniform from 0 to H, blurred likewise) or an
-outlier. One that is shared may as well be on a neighbour's wall. So the highest point decides
-nothing alone, and a facade without a roof gets an error bar that follows its density.
+outlier. So the highest point decides nothing alone, and a facade without a roof gets an error bar
+that follows its density.
 """
 
 from __future__ import annotations
@@ -30,7 +30,6 @@ class Members(NamedTuple):
     above: np.ndarray
     scatter: np.ndarray
     is_inner: np.ndarray
-    is_shared: np.ndarray
 
     @property
     def raised(self) -> np.ndarray:
@@ -43,10 +42,11 @@ def roof_height(points: Members, prior: np.ndarray) -> tuple[float, float, int]:
 
     `prior` is the chance of each of `ROOF_SHARES`.
     """
-    raised, usual = points.raised, float(points.scatter.mean())
+    raised = points.raised
     if len(raised) < LEAST_POINTS:
         return np.nan, np.nan, len(raised)
     edges, beliefs = _posterior(points, len(raised))
+    usual = float(points.scatter.mean())
     total = np.append(0, (prior @ beliefs).cumsum())
     lower, height, upper = np.interp([0.025, 0.5, 0.975], total / total[-1], edges)
     # However many points there are, the model is only roughly right.
@@ -73,11 +73,10 @@ def _posterior(points: Members, raised: int) -> tuple[np.ndarray, np.ndarray]:
     if len(points.z) > MOST_POINTS:
         chosen = np.random.default_rng(0).choice(len(points.z), MOST_POINTS, replace=False)
         points = Members(*(column[chosen] for column in points))
-    z, above, scatter, is_inner, is_shared = points
+    z, above, scatter, is_inner = points
     usual = float(scatter.mean())
     low = max(LOWEST, 1.5 * usual)
-    top = max(float(z.max()), low)
-    high = top * (1 + 4 / raised) + 3 * usual
+    high = max(float(z.max()), low) * (1 + 4 / raised) + 3 * usual
     step = max(usual / 2, (high - low) / MOST_STEPS)
     heights = np.arange(low, high, step, dtype=np.float32)[:, None]
     scatter = np.maximum(scatter, np.float32(step))
@@ -86,8 +85,8 @@ def _posterior(points: Members, raised: int) -> tuple[np.ndarray, np.ndarray]:
     zone = is_inner.astype(np.intp)
     lows = np.bincount(zone, np.abs(above + scatter) < 2 * scatter, 2) / 0.84
     ground = np.minimum((lows + 0.5) / (np.bincount(zone, minlength=2) + 1), 0.95)[zone]
-    own = (1 - ground) * np.where(is_shared, 0.5, 1)
-    other = ground * bell(above / scatter) / scatter + OUTLIERS + own * is_shared / top
+    own = 1 - ground
+    other = ground * bell(above / scatter) / scatter + OUTLIERS
     scaled = (heights - z) / scatter
     facade = ramp(scaled) * (own * ramp(above / scatter)).astype(np.float32) / heights
     roof = bell(scaled) * (own / scatter).astype(np.float32)

@@ -71,9 +71,9 @@ class Datum:
                 f"GEOID converts heights above the ellipsoid, but the stack's are '{self.name}'. "
                 "Leave GEOID empty."
             )
-        if np.isnan(undulation).any():
+        if isinstance(geoid, str) and np.isnan(undulation).any():
             raise SartomoError(f"{geoid} does not cover the whole scene. Choose another GEOID.")
-        if np.abs(undulation).max() > MOST_UNDULATION:
+        if not np.abs(undulation).max() <= MOST_UNDULATION:
             raise SartomoError(
                 f"GEOID ({geoid}) is not within ±{MOST_UNDULATION:g} m. Give the height of the "
                 "geoid above the ellipsoid, in metres."

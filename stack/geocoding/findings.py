@@ -12,8 +12,9 @@ from .terrain import Seen, Terrain
 
 # A point is under the terrain beyond this many error bars and metres. Many are this share.
 DEEP, LEAST_DEPTH, MANY, LEAST_COUNT = 3.0, 2.0, 0.1, 20
-# A DEM's buildings are smaller than a district (m).
-DISTRICT, DISTRICTS = 200.0, 25
+# A DEM's buildings are narrower than this many cells of this size (m).
+BUILDING_CELLS, CELL = 7, 20.0
+DISTRICTS = 25
 
 
 def report_mirror(seen: Seen, dem: np.ndarray, monitor: Monitor) -> None:
@@ -41,19 +42,14 @@ def report_buried(
     monitor: Monitor,
 ) -> None:
     """`points` are a sample of the `total`."""
-    if not (terrain.ground and terrain.misfit):
+    if not terrain.misfit:
         return
-    depth = dem - seen.z + (terrain.misfit(*seen.pixel) if is_tied else 0)
-    is_deep = depth > LEAST_DEPTH + DEEP * terrain.whole_error(seen, is_tied)
-    district = Lattice.over(*seen.pixel, DISTRICT, DISTRICTS).cells(*seen.pixel)
-    counts = np.bincount(district)
-    is_sunk = np.bincount(district, is_deep) > 0.5 * np.maximum(counts, LEAST_COUNT)
-    # Streets lie under a DEM that has buildings in it, but not under the points' own ground.
-    is_low = terrain.above_ground(seen) < -DEEP * terrain.ground.scatter(seen.stdev)
-    buried = is_deep & (is_low | is_sunk[district])
+    depth = _bare(seen, dem) - seen.z + (terrain.misfit(*seen.pixel) if is_tied else 0)
+    buried = depth > LEAST_DEPTH + DEEP * terrain.whole_error(seen, is_tied)
     if buried.sum() < max(MANY * len(buried), LEAST_COUNT):
         return
-    shares = np.bincount(district, buried) / (counts + LEAST_COUNT)
+    district = Lattice.over(*seen.pixel, CELL, DISTRICTS).cells(*seen.pixel)
+    shares = np.bincount(district, buried) / (np.bincount(district) + LEAST_COUNT)
     worst = buried & (shares > 0.5 * shares.max())[district]
     rows, cols = (np.percentile(points[name][worst], [2, 98]) for name in ("row", "col"))
     middle = np.flatnonzero(worst)[np.argsort(points["row"][worst])[worst.sum() // 2]]
@@ -64,5 +60,15 @@ def report_buried(
         f"terrain, typically by {np.median(depth[buried]):.0f} m, mostly in rows {rows[0]:.0f} to "
         f"{rows[1]:.0f} and columns {cols[0]:.0f} to {cols[1]:.0f} (such as at latitude "
         f"{latitude:.4f}°, longitude {longitude:.4f}°); they were kept, so check {remedy}the DEM "
-        "and the sign of the baselines, or filter them by 'height_agl'."
+        "and the sign of the baselines."
     )
+
+
+def _bare(seen: Seen, dem: np.ndarray) -> np.ndarray:
+    """The DEM without buildings, under which any street would lie."""
+    from scipy.ndimage import grey_opening
+
+    lattice = Lattice.over(*seen.pixel, CELL, 10**6)
+    home, lows = lattice.cells(*seen.pixel), np.full(lattice.size, np.inf)
+    np.fmin.at(lows, home, dem)
+    return np.minimum(grey_opening(lows.reshape(lattice.shape), BUILDING_CELLS).ravel()[home], dem)

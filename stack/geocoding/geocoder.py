@@ -19,6 +19,8 @@ from ..storage.stack import Stack
 from .ground import Ground, Places
 
 NODES = 17
+# Most buildings lean less than a pixel of this size (m).
+COARSE_PIXEL = 50.0
 
 
 class Positions(NamedTuple):
@@ -71,9 +73,16 @@ class Geocoder:
         self.local_crs = utm_zone(*self._middle)
         monitor.info(f"The scene lies at latitude {self._middle[1]:.3f}°, longitude {middle:.3f}°.")
         self.pixel_side = self._pixel_side(*pixels)
-        self._look_azimuth = stack.fields.get("look_azimuth") or NodeField.constant(
-            self._column_azimuth(longitude, latitude)
-        )
+        self._look_azimuth = stack.fields.get("look_azimuth")
+        if self._look_azimuth is None and stack.grid.has_crs and self.pixel_side >= COARSE_PIXEL:
+            lean = 1 / np.tan(np.radians(self._usual_incidence))
+            monitor.warn(
+                "The stack does not know which way the radar looked, so points stay at their "
+                f"pixels' centres, {lean:.1f} m off for each metre above the DEM. To mend that, "
+                "give LOOK_AZIMUTH, or the table a column look_azimuth."
+            )
+        elif self._look_azimuth is None:
+            self._look_azimuth = NodeField.constant(self._column_azimuth(longitude, latitude))
         self.height_offset = self._anchor()
         self.vertical_datum = self._datum()
 
@@ -84,6 +93,8 @@ class Geocoder:
 
     def sight(self, rows: np.ndarray, cols: np.ndarray) -> Sight:
         places = self._ground(rows, cols)
+        if self._look_azimuth is None:
+            return Sight(places, *np.zeros((2, len(rows))))
         incidence = sample(self._stack.fields["incidence"], rows, cols)[0]
         incidence = np.where(_is_incidence(incidence), incidence, self._usual_incidence)
         lean = 1 / np.tan(np.radians(incidence))

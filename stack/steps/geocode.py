@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..geocoding.terrain import Seen, Terrain, thinned
 from ..monitor import Monitor
 from ..storage.dem import Dem
 from ..storage.projection import DEGREES, Projection, system
+from ..storage.same_scene import check_origin, origin_of
 from ..storage.stack import Stack
 
 REFERENCE_POINT, TERRAIN = TIES = ("Reference point", "Terrain")
@@ -156,6 +157,18 @@ class Geocoding:
                 "lie in a large gap of the latitude, longitude or height raster."
             )
         self._monitor.info(f"Geocoded {kept:,} scatterers.")
+
+
+def as_inverted(stack: Stack, record: Mapping[str, Any], label: str, monitor: Monitor) -> Stack:
+    """The stack's geometry with the calibration that a layer's heights were found under."""
+    check_origin(record, label, stack, monitor, strict=True)
+    origin = origin_of(record) if record.get("stack_id") != stack.id else None
+    if origin is None:
+        return stack
+    monitor.info(f"Heights count from the reference point of {origin.path}, where they were found.")
+    surface = stack.header.surface if origin.header.surface == "Unknown" else origin.header.surface
+    header = replace(stack.header, calibration=origin.header.calibration, surface=surface)
+    return replace(stack, header=header)
 
 
 def _check_pixels(stack: Stack, rows: np.ndarray, cols: np.ndarray, label: str) -> None:

@@ -2,38 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
-from itertools import compress, islice
 from typing import Any
 
-import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsCoordinateTransform,
-    QgsCsException,
-    QgsFeatureRequest,
-    QgsFields,
-    QgsGeometry,
-    QgsPoint,
     QgsProcessingParameterCrs,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterRasterLayer,
 )
 
 from ....solvers.errors import SartomoError
-from ....stack.geocoding.geocoder import Geocoder, Positions
-from ....stack.storage.same_scene import is_same_scene, origin_of
-from ....stack.storage.stack import Stack
+from ....stack.steps.geocode import ADDED, NEEDED, TIES, Geocoding, Placement, as_inverted
+from ....stack.storage.projection import DEGREES
+from ....stack.storage.same_scene import stack_record
 from ...base.algorithm import POINTS, Algorithm
 from ...base.job import Job
-from ...outputs.features import make_fields
+from ...base.scatterer_layers import refuse_candidates
+from ...base.truth_inputs import preferred_operation
 from ...outputs.staging import POINT_Z
-from ...styles.layer_styles import style_heights
-from ...styles.view3d import style_3d
-
-NEEDED = ("row", "col", "height")
-# In the order of `Positions`. They are fields too, since a CSV file keeps no geometry.
-ADDED = ("longitude", "latitude", "abs_height")
-CHUNK = 20_000
+from ...styles.layer_styles import own_renderer
+from ...styles.view3d import style_geocoded
+from .map_inputs import chosen_crs
 
 
 class Geocode(Algorithm):
@@ -41,9 +31,12 @@ class Geocode(Algorithm):
     image shows tall things leaning toward the sensor; here the scatterers of one look part, and
     facades stand upright.
 
-    The points keep their fields and colours, and gain 'longitude', 'latitude' and 'abs_height'
-    (m), which is also their Z. To see them in 3-D, give the project their CRS and choose View,
-    New 3D Map View.
+    The points keep their fields, and gain 'longitude', 'latitude', 'abs_height' (m, also their Z),
+    its whole error 'abs_stdev', and 'height_agl', the height above the ground that the points
+    show. To see them in 3-D, give the project their CRS and choose View, New 3D Map View.
+
+    The atmosphere leaves a smooth error of metres in heights. Tying them to the terrain removes
+    it, by holding the points' ground to a DEM over long distances.
 
     The stack must know where it lies. Import stack takes that from the processor's files; in Build
     stack, give latitude, longitude and height rasters, or the look direction of map-projected
@@ -57,133 +50,83 @@ class Geocode(Algorithm):
         self.add_source(
             "INPUT",
             "Scatterers",
-            "Points found in this stack, with the fields 'row', 'col' and 'height'.",
+            "All the points found in this stack, those on the ground too. Filter them afterwards.",
             POINTS,
+        )
+        self.add_choice(
+            "TIE",
+            "Tie heights to",
+            "Terrain is more exact, unless you know the height of the reference point.",
+            TIES,
+        )
+        self.add(
+            QgsProcessingParameterRasterLayer("DEM", "Terrain model (DEM)", optional=True),
+            "In metres, in any CRS. The stack's own height raster if not set.",
+        )
+        self.add(
+            QgsProcessingParameterFile(
+                "GEOID", "Geoid height (m, or a raster)", optional=True, fileFilter="All files (*)"
+            ),
+            "For heights above sea level: the geoid's height above the ellipsoid.",
+            advanced=True,
         )
         self.add(
             QgsProcessingParameterCrs("CRS", "Output CRS", optional=True),
             "The scene's UTM zone if not set. The 3-D view needs a projected CRS.",
+            advanced=True,
         )
         self.add_vector_output("OUTPUT", "Geocoded scatterers")
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
-        self._renderer = _own_renderer(self.parameterAsVectorLayer(parameters, "INPUT", context))
+        self._renderer = own_renderer(self.parameterAsVectorLayer(parameters, "INPUT", context))
         return super().prepareAlgorithm(parameters, context, feedback)
 
     def execute(self, job: Job) -> None:
-        source, stack = job.source("INPUT"), job.stack()
-        needed = list(zip(NEEDED, job.field_positions("INPUT", NEEDED)))
-        record = job.record("INPUT") or _new_record(stack)
-        geocoder = Geocoder(_as_inverted(job, stack, record), job.monitor)
-        transform = _transform(job, geocoder)
-        job.monitor.info(f"Vertical datum: {geocoder.vertical_datum}.")
-        geocoding = {"vertical_datum": geocoder.vertical_datum, "offset": geocoder.height_offset}
-        # Points that were geocoded before have our fields already.
-        kept = [field.name().lower() not in ADDED for field in source.fields()]
-        fields = QgsFields()
-        for field in (*compress(source.fields(), kept), *make_fields(dict.fromkeys(ADDED, float))):
-            fields.append(field)
+        points, stack, label = job.columns("INPUT"), job.stack(), job.label("INPUT")
+        refuse_candidates(job, "INPUT")
+        # Points that lost their record get one, so that the dock still finds their stack.
+        record = job.record("INPUT") or {
+            **{"kind": "scatterers", "graph": None, "settings": {}},
+            **stack_record(stack),
+        }
+        geocoding = Geocoding(
+            as_inverted(stack, record, label, job.monitor), _placement(job), job.monitor
+        )
         output = job.outputs.required_features(
             "OUTPUT",
-            fields,
+            points.fields_with(ADDED),
             POINT_Z,
-            transform.destinationCrs(),
-            partial(_style, renderer=self._renderer),
-            {**record, "geocoding": geocoding},
+            QgsCoordinateReferenceSystem(geocoding.crs),
+            partial(style_geocoded, renderer=self._renderer),
+            {**record, "geocoding": geocoding.record},
         )
-        features = source.getFeatures(
-            QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
-        )
-        done, total = 0, source.featureCount()
-        while cells := list(zip(*(feature.attributes() for feature in islice(features, CHUNK)))):
-            rows, cols, heights = (job.floats("INPUT", name, cells[n]) for name, n in needed)
-            _check_pixels(job, stack, rows, cols)
-            found = geocoder(rows.astype(int), cols.astype(int), heights)
-            placed = np.asarray(np.isfinite(found).all(axis=0))
-            found, chosen = Positions(*np.array(found)[:, placed]), list(placed)
-            columns = [list(compress(column, chosen)) for column in compress(cells, kept)]
-            output.add(dict(zip(fields.names(), [*columns, *found])), _points(found, transform))
-            done += len(placed)
-            job.monitor.progress(done / max(total, done))
-        if output.count < done:
-            job.monitor.warn(
-                f"{done - output.count:,} of {done:,} scatterers are left out: they have no "
-                "height, or lie in a large gap of the latitude, longitude or height raster."
-            )
-        job.monitor.info(f"Geocoded {output.count:,} scatterers.")
+        read = [*NEEDED, *["h_stdev"] * (job.source("INPUT").fields().lookupField("h_stdev") >= 0)]
+        job.monitor.stage(0.1, 0.3)
+        geocoding.survey(points.chunks(read), label)
+        job.monitor.stage(0.3, 1)
+        for placed in geocoding.placed(points.chunks(read, copy_with=ADDED)):
+            output.add_points(*placed)
 
 
-def _new_record(stack: Stack) -> dict[str, Any]:
-    """For points that lost theirs in another tool, so that the dock still finds their stack."""
-    source = {"stack": stack.path, "stack_id": stack.id}
-    return {"kind": "scatterers", **source, "graph": None, "settings": {}}
+def _placement(job: Job) -> Placement:
+    crs = chosen_crs(job, "the scene's UTM zone")
+    return Placement(
+        crs,
+        job.choice("TIE"),
+        job.raster_path("DEM") if job.is_set("DEM") else "",
+        _geoid(job) if job.is_set("GEOID") else None,
+        crs and preferred_operation(job.context.transformContext(), DEGREES, crs),
+    )
 
 
-def _as_inverted(job: Job, stack: Stack, record: dict[str, Any]) -> Stack:
-    """The stack's geometry with the calibration that the heights were found under."""
-    if record.get("stack_id", stack.id) == stack.id:
-        return stack
-    path = str(record.get("stack"))
-    problem = f"{job.label('INPUT')} comes from {path}, not from {stack.path}"
-    origin = origin_of(record)
-    if origin is None:
-        job.monitor.warn(
-            f"{problem} as it is now. The points are misplaced unless both stacks have the same "
-            "pixels and reference point."
-        )
-        return stack
-    if not is_same_scene(stack, origin):
-        raise SartomoError(f"{problem}, which shows another scene. Choose that stack.")
-    job.monitor.warn(f"{problem}. The two are taken to have the same pixels.")
-    surface = stack.header.surface if origin.header.surface == "Unknown" else origin.header.surface
-    header = replace(stack.header, calibration=origin.header.calibration, surface=surface)
-    return replace(stack, header=header)
-
-
-def _check_pixels(job: Job, stack: Stack, rows: np.ndarray, cols: np.ndarray) -> None:
-    for index in np.flatnonzero(~stack.grid.window.contains(rows, cols))[:1]:
-        raise SartomoError(
-            f"{job.label('INPUT')} has a point at row {rows[index]:g}, column {cols[index]:g}, "
-            f"outside the {stack.grid.rows} rows and {stack.grid.cols} columns of {stack.path}. "
-            "Choose the stack that the points were found in."
-        )
-
-
-def _transform(job: Job, geocoder: Geocoder) -> Any:
-    """From longitude and latitude to the output's CRS."""
-    is_chosen = job.is_set("CRS") and job.parameters["CRS"] != QgsCoordinateReferenceSystem()
-    crs = job.value("Crs", "CRS") if is_chosen else QgsCoordinateReferenceSystem(geocoder.local_crs)
-    wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
-    if not crs.isValid() or not crs.toProj():
-        raise SartomoError(
-            f"CRS is unknown, or has no place on Earth. Leave it empty for {geocoder.local_crs}."
-        )
-    job.monitor.info(f"CRS: {crs.userFriendlyIdentifier()}.")
-    if crs.isGeographic():
-        job.monitor.info("The 3-D view needs the project to have a projected CRS.")
-    return QgsCoordinateTransform(wgs84, crs, job.context.transformContext())
-
-
-def _points(found: Positions, transform: Any) -> list[Any]:
+def _geoid(job: Job) -> float | str:
+    """A number, or what GDAL must open."""
+    text = job.text("GEOID").strip()
     try:
-        flat = map(transform.transform, found.longitude.tolist(), found.latitude.tolist())
-        return [QgsGeometry(QgsPoint(p.x(), p.y(), z)) for p, z in zip(flat, found.height.tolist())]
-    except QgsCsException:
-        name = transform.destinationCrs().userFriendlyIdentifier()
-        raise SartomoError(f"The scene lies outside {name}. Choose another CRS.") from None
-
-
-def _own_renderer(layer: Any) -> Any:
-    """A copy of the layer's style, unless it has only the single colour that QGIS starts with."""
-    renderer = layer.renderer() if layer else None
-    return renderer.clone() if renderer and renderer.type() != "singleSymbol" else None
-
-
-def _style(layer: Any, renderer: Any) -> None:
-    if not layer.isSpatial():
-        return
-    if renderer:
-        layer.setRenderer(renderer.clone())
-    else:
-        style_heights(layer)
-    style_3d(layer)
+        return float(text)
+    except ValueError:
+        layer = job.value("RasterLayer", "GEOID")
+    if layer is None:
+        raise SartomoError(f"GEOID is '{text}'. Give a number such as 47.5, or a raster.")
+    job.outputs.protect([layer.source()])
+    return layer.source()

@@ -2,12 +2,13 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import open_layer, read_columns, save_stack
+from helpers import open_layer, read_columns, save_raster, save_stack
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsGraduatedSymbolRenderer,
     QgsProcessingException,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 from scipy.cluster.hierarchy import fclusterdata
@@ -121,11 +122,31 @@ def test_heights_follow_the_calibration_that_they_were_found_under(geocode, tmp_
     assert "calibrated.tif" in result["log"]
 
 
+def test_a_geoid_as_a_number_a_file_or_a_layer(geocode, tmp_path):
+    path = save_raster(tmp_path / "n.tif", np.full((4, 4), 47.5), None, (7, 1, 0, 50, 0, -1), 4326)
+    stack = small_stack(tmp_path / "own.tif", vertical_datum="WGS 84 ellipsoid")
+    geocode = partial(geocode, STACK=stack, INPUT=scatterers(stack))
+    for geoid in (47.5, " 47.5", path, QgsRasterLayer(path)):
+        layer = geocode(GEOID=geoid)["OUTPUT"]
+        assert read_columns(layer)["z"].tolist() == [452.5, 482.5]
+        assert read_record(layer)["geocoding"]["vertical_datum"].startswith("Sea level")
+    assert "Sea level" in geocode(GEOID="0")["log"]
+    with pytest.raises(QgsProcessingException, match="Give a number such as"):
+        geocode(GEOID="47,5")
+
+
+def test_candidates_are_refused(geocode):
+    layer = scatterers()
+    write_record(layer, {"kind": "candidates"})
+    with pytest.raises(QgsProcessingException, match="holds candidates"):
+        geocode(INPUT=layer)
+
+
 def test_another_crop_of_the_same_size_is_refused(geocode, tmp_path):
     west, east = (
         small_stack(tmp_path / f"{col}.tif", origin={"window": [0, col, 4, 4]}) for col in (0, 4)
     )
-    with pytest.raises(QgsProcessingException, match="another scene"):
+    with pytest.raises(QgsProcessingException, match="other rows and columns"):
         geocode(STACK=east, INPUT=scatterers(west))
 
 
@@ -133,7 +154,7 @@ def test_bad_input_is_refused(geocode, tmp_path):
     bare = save_stack(tmp_path / "bare.tif", np.ones((31, 4, 4), complex), munich_twin())
     cases = [
         ({"STACK": bare, "INPUT": scatterers()}, "where it lies on Earth"),
-        ({"STACK": small_stack(tmp_path / "other.tif", 5)}, "another scene"),
+        ({"STACK": small_stack(tmp_path / "other.tif", 5)}, "other rows and columns"),
         ({"INPUT": scatterers(rows=[(4, 0, 1.0, "")])}, "row 4, column 0, outside"),
         ({"INPUT": QgsVectorLayer("Point?field=row:integer", "a", "memory")}, "no field 'col'"),
         ({"CRS": "EPSG:999999"}, "CRS is unknown"),

@@ -9,7 +9,6 @@ import numpy as np
 
 from sartomo.benchmarks.case import REACH, TWIN, inversion
 from sartomo.benchmarks.pages import ROOT, markdown, publish
-from sartomo.processing_provider.reports.page import new_figure
 from sartomo.solvers.geometry.acquisitions import Acquisitions
 from sartomo.solvers.geometry.bounds import height_bound
 from sartomo.solvers.geometry.strategies import STRATEGIES
@@ -18,6 +17,7 @@ from sartomo.solvers.inversion.prediction import detection_rate
 from sartomo.solvers.numerics.blas import one_blas_thread
 from sartomo.solvers.simulation.trials import noisy_images, spaced_heights
 from sartomo.stack.monitor import Monitor
+from sartomo.stack.reports.page import new_figure
 from sartomo.stack.tiling.threads import on_threads
 
 SHARES = (0.4, 0.6, 0.8, 1.0, 1.5)

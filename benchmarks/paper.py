@@ -18,8 +18,8 @@ from sartomo.benchmarks.pages import ROOT, markdown, renew
 from sartomo.benchmarks.paper_admm import convergence
 from sartomo.benchmarks.paper_runs import CASES, GATE, HEIGHTS, Experiment, columns_of
 from sartomo.benchmarks.paper_tables import tables
-from sartomo.processing_provider.reports.page import Report
 from sartomo.solvers.geometry.graph import Graph
+from sartomo.stack.reports.page import Report
 from sartomo.stack.storage.stack import open_stack
 
 REPEATS = 25

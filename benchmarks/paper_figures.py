@@ -11,12 +11,12 @@ from sartomo.benchmarks import paper_twin as twin
 from sartomo.benchmarks.paper_admm import Convergence
 from sartomo.benchmarks.paper_runs import CASES, GATE, HEIGHTS, SEASONAL, Outcome, height_cube
 from sartomo.benchmarks.paper_tables import LOOKS, TRUE_LAYOVER
-from sartomo.processing_provider.reports.page import new_figure
 from sartomo.processing_provider.reports.validation_report import draw_heights
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.geometry.motion import Motion
 from sartomo.solvers.inversion.inverter import Inversion
 from sartomo.solvers.inversion.settings import Settings
+from sartomo.stack.reports.page import new_figure
 
 # For the two algorithms of a data model, and for the three data models.
 COLOURS = ("#2a4fa2", "#e2663f", "#3a9d5d")

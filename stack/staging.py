@@ -43,6 +43,7 @@ class Staging:
     def __init__(self) -> None:
         self._inputs: list[tuple[str, str]] = []
         self._drafts: list[_Draft] = []
+        self._temporary = contextlib.ExitStack()
 
     def protect(self, paths: Iterable[str | Path], table: str = "") -> None:
         """Refuse these inputs as destinations: whole files, or one table in them."""
@@ -85,6 +86,19 @@ class Staging:
                 f"Cannot write {destination}: {error.strerror}. Choose a folder that is writable."
             ) from None
         return draft.file
+
+    def destination_of(self, file: Path) -> Path:
+        return next(draft.destination for draft in self._drafts if draft.file == file)
+
+    def workspace(self) -> Path:
+        """A folder for work in progress, beside the first output. Only a killed run leaves it."""
+        if not self._drafts:
+            return Path(
+                self._temporary.enter_context(tempfile.TemporaryDirectory(prefix="sartomo"))
+            )
+        folder = self._drafts[0].folder / KEPT
+        folder.mkdir(exist_ok=True)
+        return folder
 
     def _check(self, destination: Path, table: str) -> None:
         self.refuse_inputs(destination, table)
@@ -131,6 +145,7 @@ class Staging:
             undo.pop_all()
 
     def discard(self) -> None:
+        self._temporary.close()
         while self._drafts:
             draft = self._drafts.pop()
             _clear(draft.folder, keep=(LOCK,))

@@ -4,5 +4,6 @@ May import: outputs, styles, base, reports.
 """
 
 from . import heights, prepare, results
+from .reconstruct import Reconstruct
 
-ALGORITHMS = (*prepare.ALGORITHMS, *heights.ALGORITHMS, *results.ALGORITHMS)
+ALGORITHMS = (Reconstruct, *prepare.ALGORITHMS, *heights.ALGORITHMS, *results.ALGORITHMS)

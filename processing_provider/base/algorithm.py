@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -34,7 +35,12 @@ from .packages import mention_slow_blas, missing_package
 from .values import problem_with
 
 ICON = str(Path(__file__).parents[2] / "icons" / "sartomo.svg")
-GROUPS = {"prepare": "1 Prepare", "invert": "2 Find heights", "results": "3 Use the results"}
+GROUPS = {
+    "whole": "0 The whole job",
+    "prepare": "1 Prepare",
+    "invert": "2 Find heights",
+    "results": "3 Use the results",
+}
 TABLE = QgsProcessing.SourceType.TypeVector
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine
@@ -207,6 +213,22 @@ class Algorithm(QgsProcessingAlgorithm):
         self, name: str, label: str, help: str, default: bool = False, advanced: bool = False
     ) -> None:
         self.add(QgsProcessingParameterBoolean(name, label, default), help, advanced)
+
+    def add_threads_and_scheduler(self) -> None:
+        self.add_number(
+            "THREADS",
+            "Threads",
+            "If empty or 0, as many as QGIS may use. The result is the same for any number.",
+            minimum=0,
+            maximum=256,
+            integer=True,
+            advanced=True,
+        )
+        self.add(
+            QgsProcessingParameterString("SCHEDULER", "Dask scheduler", optional=True),
+            "The address of a dask.distributed scheduler that you trust, to run on its cluster.",
+            advanced=True,
+        )
 
     def add_raster_output(
         self, name: str, label: str, optional: bool = False, by_default: bool = True

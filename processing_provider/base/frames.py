@@ -14,6 +14,7 @@ from qgis.core import (
 )
 
 from ...solvers.errors import SartomoError
+from ...stack.calibration.place import Place
 from .job import CHUNK, Job
 
 LONGITUDE_LATITUDE = "EPSG:4326"
@@ -28,6 +29,40 @@ def is_known(crs: Any) -> bool:
 
 def is_on_earth(crs: Any) -> bool:
     return is_known(crs) and not crs.toWkt().startswith(("LOCAL_CS", "ENGCRS"))
+
+
+def crs_named(text: str) -> Any:
+    """From WKT or a code."""
+    is_wkt = "[" in text
+    return (
+        QgsCoordinateReferenceSystem.fromWkt(text) if is_wkt else QgsCoordinateReferenceSystem(text)
+    )
+
+
+def name_of(crs: Any) -> str:
+    """A text for the steps, which know no QGIS. Empty for a CRS that has no place on Earth."""
+    if not is_on_earth(crs):
+        return ""
+    if crs.authid().startswith("EPSG:"):
+        return crs.authid()
+    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
+
+
+def crs_text(job: Job, name: str) -> str:
+    """An optional CRS parameter. An empty dialog field passes an invalid CRS."""
+    if not job.is_set(name) or job.parameters[name] == QgsCoordinateReferenceSystem():
+        return ""
+    if text := name_of(job.value("Crs", name)):
+        return text
+    raise SartomoError(f"{name} is unknown, or has no place on Earth. Give one such as EPSG:32632.")
+
+
+def place_of(job: Job, name: str) -> Place | None:
+    """An optional point parameter."""
+    if not job.is_set(name):
+        return None
+    point = job.value("Point", name)
+    return Place(point.x(), point.y(), name_of(job.value("PointCrs", name)))
 
 
 def is_radar(crs: Any) -> bool:

@@ -18,6 +18,7 @@ from ...stack.storage.stack import Stack, geometry_path, open_stack
 from ...stack.tables.reader import SUFFIXES, read_table
 from ...stack.tables.table import Table
 from ..outputs.features import is_null
+from ..outputs.layer_record import path_of
 from ..outputs.staging import Outputs
 from .columns import Columns, cell_text, floats
 from .inputs import LayerInfo
@@ -119,6 +120,13 @@ class Job:
 
     def text(self, name: str) -> str:
         return self.value("String", name)
+
+    def file(self, name: str) -> str:
+        """A file parameter. A script may pass a layer, as it would to the other algorithms."""
+        value = self.parameters.get(name)
+        return os.path.expanduser(
+            path_of(value) if hasattr(value, "providerType") else self.value("File", name)
+        )
 
     def choice(self, name: str) -> str:
         definition, value = self.algorithm.parameterDefinition(name), self.parameters.get(name)

@@ -58,6 +58,8 @@ def problem_with(definition: Any, value: Any, context: Any) -> str:
     is_layer = definition.type() in ("source", "raster", "layer")
     if is_layer and isinstance(value, str) and os.path.isfile(value):
         return ""
+    if definition.type() == "file" and hasattr(value, "providerType"):
+        return ""
     if definition.type() == "enum" and option_numbered(definition, value):
         return ""
     if problem := misread(definition, value):

@@ -30,7 +30,7 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         return "models"
 
     def group(self) -> str:
-        return "0 All steps in one (models)"
+        return "4 Models to edit"
 
     def helpUrl(self) -> str:
         return help_url(self.name(), self.displayName())

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
 
-from qgis.core import QgsProcessingLayerPostProcessorInterface, QgsRasterLayer
+from qgis.core import Qgis, QgsProcessingLayerPostProcessorInterface, QgsRasterLayer
 from qgis.PyQt import sip
 
 from .layer_record import write_record
 
 # It may add named styles to the layer's style manager. The current one is the default.
 Style = Callable[[Any], None]
+# The level and id of each layer that a run has loaded so far.
+Shown = list[tuple[int, str]]
+# From this version, Processing sorts what it loads by `layerSortKey`.
+SORTS_LAYERS = 33200
 
 
 @dataclass
@@ -49,14 +53,16 @@ class Dress:
             layer.saveNamedStyle(layer.styleURI())
             sip.delete(layer)
 
-    def when_loaded(self, source: str, context: Any) -> None:
+    def when_loaded(self, source: str, context: Any, level: int, shown: Shown) -> None:
+        """If Processing loads the output, it goes under those of the run with a higher `level`."""
         # Asking for a layer's details would add it to the layers to load.
-        if context.willLoadLayerOnCompletion(source):
-            _dressers[:] = [
-                *(each for each in _dressers if not sip.isdeleted(each)),
-                _Dresser(self),
-            ]
-            context.layerToLoadOnCompletionDetails(source).setPostProcessor(_dressers[-1])
+        if not context.willLoadLayerOnCompletion(source):
+            return
+        details = context.layerToLoadOnCompletionDetails(source)
+        _dressers[:] = [each for each in _dressers if not sip.isdeleted(each)]
+        _dressers.append(_Dresser(self, level, shown))
+        details.setPostProcessor(_dressers[-1])
+        details.layerSortKey = level
 
 
 def _store_styles(layer: Any) -> bool:
@@ -72,13 +78,31 @@ def _store_styles(layer: Any) -> bool:
 class _Dresser(QgsProcessingLayerPostProcessorInterface):
     """Processing's loader ignores a stored style."""
 
-    def __init__(self, dress: Dress) -> None:
+    def __init__(self, dress: Dress, level: int, shown: Shown) -> None:
         super().__init__()
-        self._dress = dress
+        self._dress, self._level, self._shown = dress, level, shown
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         self._dress.put_on(layer)
         layer.triggerRepaint()
+        if Qgis.QGIS_VERSION_INT < SORTS_LAYERS and context.project():
+            self._lower(layer, context.project().layerTreeRoot())
+
+    def _lower(self, layer: Any, tree: Any) -> None:
+        """Each layer was added on top of the last."""
+        node = tree.findLayer(layer.id())
+        higher = {name for level, name in self._shown if level > self._level}
+        self._shown.append((self._level, layer.id()))
+        group = node.parent() if node is not None else None
+        siblings = group.children() if group is not None else []
+        places = [
+            n
+            for n, each in enumerate(siblings)
+            if hasattr(each, "layerId") and each.layerId() in higher
+        ]
+        if group is not None and places:
+            group.insertChildNode(max(places) + 1, node.clone())
+            group.removeChildNode(node)
 
 
 # QGIS owns post-processors, but they lose their override unless Python holds them too.

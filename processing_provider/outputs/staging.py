@@ -100,13 +100,11 @@ class Outputs:
         self._load_as(given, destination.path)
         return draft
 
-    def _load_as(self, given: str, source: str | None) -> None:
+    def _load_as(self, given: str, source: str) -> None:
         if given != source and self._context.willLoadLayerOnCompletion(given):
             layers = self._context.layersToLoadOnCompletion()
             details = layers.pop(given)
-            self._context.setLayersToLoadOnCompletion(
-                {**layers, source: details} if source else layers
-            )
+            self._context.setLayersToLoadOnCompletion({**layers, source: details})
 
     def features(
         self,
@@ -122,27 +120,37 @@ class Outputs:
         Points must be written with `add_points`, and anything else with `add`.
         """
         fields = columns if isinstance(columns, QgsFields) else make_fields(columns)
-        suffix = self._algorithm.parameterDefinition(name).defaultFileExtension()
-        destination = destination_of(self._parameters.get(name), self._context, suffix)
-        if not destination.text:
+        output = self._outputs.get(name) or self._reserved(name)
+        if output is None:
             return None
+        destination = output.destination
         check_field_count(destination, len(fields))
-        output = _Output(destination.source, destination, Dress(style, record))
-        output.layout = fields, geometry, crs
-        if destination.is_scratch:
+        output.dress, output.layout = Dress(style, record), (fields, geometry, crs)
+        if output.draft is None:
             output.writer = self._open_sink(name, output)
         else:
-            if destination.is_staged:
-                output.draft = self.staging.stage(destination.path, destination.table)
-                self._load_as(self._layer_value(name), output.source)
-            else:
-                output.draft = self._database_draft(destination)
             label = destination.source if destination.is_staged else destination.table
             output.writer = create_file(
                 output.draft, _table(output), *output.layout, self._context, label
             )
-        self._outputs[name] = output
         return output.writer
+
+    def reserve(self, name: str) -> None:
+        """Check a required vector output before the work that decides its fields."""
+        _required(name, self._reserved(name))
+
+    def _reserved(self, name: str) -> _Output | None:
+        suffix = self._algorithm.parameterDefinition(name).defaultFileExtension()
+        destination = destination_of(self._parameters.get(name), self._context, suffix)
+        if not destination.text:
+            return None
+        output = self._outputs[name] = _Output(destination.source, destination, Dress())
+        if destination.is_staged:
+            output.draft = self.staging.stage(destination.path, destination.table)
+            self._load_as(self._layer_value(name), output.source)
+        elif not destination.is_scratch:
+            output.draft = self._database_draft(destination)
+        return output
 
     def required_features(self, name: str, *args: Any, **kwargs: Any) -> FeatureWriter:
         return _required(name, self.features(name, *args, **kwargs))
@@ -195,9 +203,12 @@ class Outputs:
             reloader.replaced.emit(
                 output.destination.path, output.destination.table, output.dress.record
             )
+        shown: list[tuple[int, str]] = []
         for output in self._outputs.values():
             if not output.destination.appends:
-                output.dress.when_loaded(output.source, self._context)
+                # Points go over pictures, and those over stacks, which draw blank.
+                level = 2 if output.writer else 1 if output.dress.style else 0
+                output.dress.when_loaded(output.source, self._context, level, shown)
 
     def _deliver(self, name: str, output: _Output) -> None:
         """Finish a scratch layer, or fill a database's table from its draft."""

@@ -18,6 +18,17 @@ th:first-child, td:first-child { text-align: left }
 td:first-child { white-space: nowrap }
 img { max-width: 100% }
 .warning { background: #fff3cd; padding: .5em 1em }
+.verdict { padding: .6em 1em; border-left: .5em solid; print-color-adjust: exact }
+.verdict b { font-size: 1.25em }
+.verdict ul { margin: .4em 0 0; padding-left: 1.2em }
+.good { background: #e6f4ea; border-color: #2e7d32 }
+.doubtful { background: #fff3cd; border-color: #e09f00 }
+.unusable { background: #fde7e5; border-color: #c0392b }
+.facts th { white-space: nowrap }
+.facts td { width: 100% }
+.facts th, .facts td { text-align: left; vertical-align: top }
+h1, p, li { overflow-wrap: anywhere }
+@media print { body { font-size: 10pt; margin: 0 } .new-page { page-break-before: always } }
 """
 
 
@@ -33,8 +44,20 @@ class Report:
         self._title = title
         self._parts = [f"<h1>{escape(title)}</h1>"]
 
-    def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+    def heading(self, text: str, on_new_page: bool = False) -> None:
+        kind = ' class="new-page"' if on_new_page else ""
+        self._parts.append(f"<h2{kind}>{escape(text)}</h2>")
+
+    def verdict(self, verdict: str, meaning: str, findings: Sequence[str]) -> None:
+        items = "".join(f"<li>{escape(text)}</li>" for text in findings)
+        self._parts.append(
+            f'<div class="verdict {escape(verdict.lower())}"><b>Verdict: {escape(verdict)}.</b> '
+            f"{escape(meaning)}{f'<ul>{items}</ul>' if items else ''}</div>"
+        )
+
+    def facts(self, facts: Iterable[tuple[str, str]]) -> None:
+        rows = (f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in facts)
+        self._parts.append('<table class="facts">' + "\n".join(rows) + "</table>")
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")

@@ -1,4 +1,4 @@
 """What each scatterer did on each date: its phase about its model, and when it existed.
 
-May import: numerics, geometry.
+May import: numerics, geometry, fitting.
 """

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.phasors import angles, phasors, unit
-from ..numerics.small_systems import diagonal, solve
+from .own_dates import refit
 from .spans import lifetimes, masked_mean
 
 # The standard deviation, in dates, of the window that gives the slow part of a residual.
@@ -71,10 +71,11 @@ def trace(
         residual, stdev = _measured(echo * used, used, len(steering) > 1)
         change, deviations = np.zeros(own.shape), np.full(own.shape, np.nan)
         looks = np.flatnonzero(~exists[index].all(axis=0))
-        change[:, looks], deviations[:, looks] = _refit(
-            residual[:, looks], np.isfinite(stdev[:, looks]), rates[..., looks]
-        )
-        residual[:, looks] -= (rates[..., looks] * change[:, None, looks]).sum(axis=0)
+        if len(looks):
+            change[:, looks], deviations[:, looks] = refit(
+                residual[:, looks], np.isfinite(stdev[:, looks]), rates[..., looks]
+            )
+            residual[:, looks] -= (rates[..., looks] * change[:, None, looks]).sum(axis=0)
         parts.append((residual, stdev, exists[index], own + change, deviations))
     return Traces(*map(np.array, zip(*parts)))
 
@@ -124,24 +125,3 @@ def _measured(echo: np.ndarray, used: np.ndarray, is_shared: bool) -> tuple[np.n
     is_sure = ((turns == 0) | (is_steady[1:] & is_steady[:-1])).all(axis=0)
     phase[1:] -= 2 * np.pi * np.cumsum(turns, axis=0) * is_sure
     return phase + angles(echo * slow.conj()) * is_known, np.where(is_known, stdev, np.nan)
-
-
-def _refit(
-    residual: np.ndarray, used: np.ndarray, rates: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The changes of the parameters that fit the `used` residuals best, and their deviations."""
-    from scipy.special import ndtri, stdtrit
-
-    count, size = used.sum(axis=0), len(rates)
-    terms = np.array([(x - masked_mean(x, used)) * used for x in (*rates, residual)], dtype=float)
-    products = np.einsum("pnl,qnl->pql", terms[:-1], terms)
-    # A few dates cannot tell a trend from a season. A radian over all dates is then the limit.
-    diagonal(products)[:] += 0.01 * rates.var(axis=1)
-    identity = np.broadcast_to(np.eye(size)[..., None], (size, size, len(count)))
-    solved = solve(np.concatenate([products, identity], axis=1))
-    left = terms[-1] - np.einsum("pnl,pl->nl", terms[:-1], solved[:, 0])
-    spare = np.maximum(count - size - 1, 1)
-    deviations = np.sqrt(diagonal(solved[:, 1:]) * (left**2).sum(axis=0) / spare)
-    is_fitted = count > size + 1
-    widening = np.where(is_fitted, stdtrit(spare, 0.975) / ndtri(0.975), np.nan)
-    return solved[:, 0] * is_fitted, deviations * widening

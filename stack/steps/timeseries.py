@@ -13,12 +13,12 @@ from ...solvers.geometry.motion import MOTIONS
 from ...solvers.inversion.scatterers import Table, joined, rows_of
 from ...solvers.inversion.settings import MAX_SCATTERERS, Settings
 from ..history.histories import dates_of, histories, motion_of
+from ..inversion.planning import inversion_for, typical_field
 from ..inversion.record import from_record
 from ..monitor import Monitor
 from ..storage.fields import sample
 from ..storage.same_scene import check_origin
 from ..storage.stack import Stack
-from .invert_looks import inversion_for
 
 SPAN = ("first_date", "last_date")
 # What changes with the height of a scatterer that is fitted again.
@@ -55,6 +55,7 @@ class TimeSeries:
         self._motion = motion_of({*names, *fitted}, settings.motion.peak_day)
         motion = replace(settings.motion, model=self._motion.model)
         self._settings = replace(settings, motion=motion, criterion="BIC")
+        self._inversions: dict[int, Any] = {}
         # The columns that each table must have; those that it may have and that may change.
         self.needed = ["row", "col", "scatterers", "height", *MOTIONS[motion.model]]
         self.needed += ["peak_day"] * ("seasonal" in self.needed)
@@ -136,16 +137,16 @@ class TimeSeries:
 
     def _partners(self, points: Table, order: int) -> Table:
         """The looks are inverted again. What is not nearest to one of the points was missing."""
-        stack, kz = self._stack, self._stack.fields.get("kz")
+        stack = self._stack
         pixels = points["row"] * stack.grid.cols + points["col"]
         looks, look = np.unique(pixels.astype(np.int64), return_inverse=True)
         rows, cols = np.divmod(looks, stack.grid.cols)
-        inversion = inversion_for(stack, self._graph, replace(self._settings, max_scatterers=order))
-        values = sample(stack.read, rows, cols)
-        fits = inversion(
-            values, kz and sample(kz, rows, cols), True, self._monitor.check
-        ).candidates
-        assert fits is not None
+        if order not in self._inversions:
+            settings = replace(self._settings, max_scatterers=order)
+            self._inversions[order] = inversion_for(stack, self._graph, settings, self._monitor)
+        sources = (stack.read, stack.fields.get("kz"), typical_field(stack))
+        values, kz, typical = (source and sample(source, rows, cols) for source in sources)
+        fits = self._inversions[order](values, kz, True, self._monitor.check, typical).candidates
         fits = rows_of(fits, fits["scatterers"] == order)
         heights = np.full((len(looks), order), np.inf)
         heights[fits["look"], fits["rank"] - 1] = fits["height"]

@@ -104,7 +104,15 @@ def test_a_scatterer_that_comes_or_goes_is_fitted_on_its_own_dates(first, last, 
     for name, bar, true in (("height", "h_stdev", 20), ("velocity", "v_stdev", 6)):
         errors = found.refitted[name][:LOOKS] - true
         assert abs(np.nanmean(errors)) < 0.2
-        assert 0.85 < np.mean(abs(errors) < 1.96 * found.refitted[bar][:LOOKS]) < 1
+        assert np.mean(abs(errors) < 1.96 * found.refitted[bar][:LOOKS]) > 0.85
+        assert np.nanmedian(found.refitted[bar][:LOOKS]) < 2.5 * np.nanstd(errors)
+
+
+def test_the_error_bars_of_a_new_scatterer_allow_for_drift():
+    walk = np.cumsum(np.random.default_rng(3).normal(0, 0.1, (36, LOOKS)), axis=0)
+    images = echo(20, amplitude=1e-9 + 8.0 * (YEARS > 0.7)) * np.exp(1j * walk)
+    own = follow(images, height=[20], velocity=[0]).refitted
+    assert 0.85 < np.mean(abs(own["velocity"]) < 1.96 * own["v_stdev"]) < 0.99
 
 
 def test_a_scatterer_that_only_dims_goes_on_existing():

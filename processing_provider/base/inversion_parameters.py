@@ -12,7 +12,6 @@ from ...solvers.inversion.settings import (
     from_parameters,
     to_parameters,
 )
-from ...stack.inversion.record import from_record, make_record  # noqa: F401
 from ...stack.storage.stack import Stack
 from ...stack.tables.pairs import read_graph
 from .algorithm import Algorithm

@@ -154,6 +154,19 @@ class Search:
             grid, max(self.orders, 1), partial(polish, solver) if uses_solver else None
         )
 
+    def batch(self, observed: np.ndarray, kz: np.ndarray | None, centres: np.ndarray) -> Batch:
+        """The looks, shifted so that their parameters count from `centres`."""
+        rows = _centred(self._kz[:, None] if kz is None else self.model.rows(kz))
+        present = observed != 0
+        batch = Batch(
+            self.model,
+            observed,
+            tuple(r.reshape(len(r), -1).astype(np.float32) for r in [rows, *self._motion_rates]),
+            np.array(self.limits, dtype=np.float32),
+            None if present.all() else present,
+        )
+        return batch.shifted(centres) if centres.any() else batch
+
     def __call__(
         self,
         observed: np.ndarray,
@@ -162,19 +175,9 @@ class Search:
         centres: np.ndarray | None = None,
     ) -> Iterator[Found]:
         """Fit observations (observations, looks) of unit power; `kz` is (images, looks)."""
-        rows = _centred(self._kz[:, None] if kz is None else self.model.rows(kz))
         centres = self.centres(None, observed.shape[1]) if centres is None else centres
-        present = observed != 0
-        everything = Batch(
-            self.model,
-            observed,
-            tuple(r.reshape(len(r), -1).astype(np.float32) for r in [rows, *self._motion_rates]),
-            np.array(self.limits, dtype=np.float32),
-            None if present.all() else present,
-        )
-        if centres.any():
-            everything = everything.shifted(centres)
-        for group, members in self._groups(rows, observed.shape[1]):
+        everything = self.batch(observed, kz, centres)
+        for group, members in self._groups(everything.rates[0], observed.shape[1]):
             with self._lock:
                 estimator = self._estimator(group)
             for looks in np.array_split(members, -(-len(members) // self.batch_size)):

@@ -1,4 +1,4 @@
 """Telling looks that hold a scatterer from those that do not.
 
-May import: numerics.
+May import: numerics, fitting, inversion.
 """

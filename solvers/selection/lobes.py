@@ -19,6 +19,8 @@ EXPLAINED = 0.4
 # Lobes of many far peaks add up, so they count down to this share of a point. Near peaks need twice
 # that, since true neighbours often stand at one height and then look alike.
 LEAST_LEVEL, NEAR = 0.25, 8
+# No phases show a point that is dimmer than this, in units of the background.
+FAINTEST = 0.4
 BRIGHTEST = 200
 PAIRS_AT_ONCE = 20_000
 
@@ -68,22 +70,40 @@ def lobe_decay(shoulder: np.ndarray) -> np.ndarray:
     return width / np.pi / np.sinc(0.5 / width)
 
 
+def in_far_lobes(amplitude: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """The rows and columns whose peaks have lobes past `REACH` that could pass for dim points.
+
+    `amplitude` (rows, cols) is in units of the background.
+    """
+    down, across = (amplitude.max(axis, keepdims=True) * decay[axis] / REACH for axis in (0, 1))
+    return np.maximum(down, across) > FAINTEST
+
+
 def side_lobes(
-    pixels: np.ndarray, amplitude: np.ndarray, looks: np.ndarray, decay: np.ndarray
+    pixels: np.ndarray,
+    amplitude: np.ndarray,
+    looks: np.ndarray,
+    decay: np.ndarray,
+    coherent: np.ndarray,
 ) -> np.ndarray:
     """Which local maxima are lobes, from `pixels` (points, 2) and `looks` (points, bands).
 
-    `amplitude` is in units of the background.
+    `amplitude` is in units of the background. `coherent` is the share of a dim point's power that
+    is not noise, and 1 for a bright one.
     """
     explained, reachable = np.zeros((2, len(pixels)))
     looks = looks / np.linalg.norm(looks, axis=1, keepdims=True)
-    signal = np.sqrt(np.maximum(amplitude**2 - 1, 1))
+    signal = np.sqrt(
+        np.where(coherent < 1, coherent * amplitude**2, np.maximum(amplitude**2 - 1, 1))
+    )
     for source, target, level in _lobe_levels(pixels, signal, decay):
         match = np.abs((looks[source].conj() * looks[target]).sum(axis=1)) ** 2
         # Unrelated looks explain one part in `bands` by chance.
         explained += np.bincount(target, match - 1 / looks.shape[1], len(pixels))
         reachable += np.bincount(target, level**2, len(pixels))
-    return (explained > EXPLAINED) & (reachable >= 1)
+    is_lobe = (explained > EXPLAINED) & (reachable >= 1)
+    # Lobes are so many among the dim points that any likeness to a peak counts against one.
+    return np.where(coherent < 1, explained > EXPLAINED * coherent / 4, is_lobe)
 
 
 def _lobe_levels(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ...solvers.inversion.survey import SURVEYED, Survey, steadiest
 from ...solvers.numerics.blas import one_blas_thread
 from ..calibration.reference import lost_motion
 from ..monitor import Monitor
-from ..storage.fields import Field, node_positions, on_nodes
+from ..storage.fields import node_positions, on_nodes
 from ..storage.grid import Window
 from ..storage.stack import Stack
 
@@ -70,10 +71,11 @@ def with_survey(stack: Stack, monitor: Monitor) -> Stack:
     return stack
 
 
-def typical_field(stack: Stack) -> Field | None:
-    """The height and velocity around each pixel, as `Inversion` takes them."""
-    field, origin = stack.fields.get("typical"), [stack.header.reference_height, 0]
-    return field and (lambda window: field(window) - np.reshape(origin, (2, 1, 1)))
+def look_sources(stack: Stack) -> tuple[Any, ...]:
+    """The fields of values, kz and typical parameters for `Inversion`; the last two may be None."""
+    field, origin = stack.fields.get("typical"), np.array([stack.header.reference_height, 0])
+    typical = field and (lambda window: field(window) - origin[:, None, None])
+    return stack.read, stack.fields.get("kz"), typical
 
 
 def _survey(stack: Stack, inversion: Inversion, monitor: Monitor) -> Survey:
@@ -89,15 +91,15 @@ def _survey(stack: Stack, inversion: Inversion, monitor: Monitor) -> Survey:
         except (LookupError, TypeError, ValueError):
             pass  # Damaged, and quick to make again.
     with one_blas_thread():
-        return inversion.survey_of(*sample_looks(stack, monitor), kept, monitor.check)
+        return inversion.survey_of(*_sample(stack, monitor), kept, monitor.check)
 
 
-def sample_looks(
+def _sample(
     stack: Stack, monitor: Monitor
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
     """The values, kz and typical parameters of steady looks from all over the scene."""
     grid, side = stack.grid, round(SURVEYED**0.5 / SQUARES)
-    sources = (stack.read, stack.fields.get("kz"), typical_field(stack))
+    sources = look_sources(stack)
     parts = []
     for row in side * node_positions(-(-grid.rows // side), SQUARES):
         for col in side * node_positions(-(-grid.cols // side), SQUARES):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table
 from ..storage.grid import Window
 from ..storage.stack import Stack
-from .planning import typical_field
+from .planning import look_sources
 
 # A look this steady in amplitude holds a stable scatterer, which a calibrated stack fits well.
 STEADY_DISPERSION = 0.2
@@ -72,7 +72,7 @@ def invert_tile(
     looks = np.arange(window.size) if tile.looks is None else tile.looks
     values, kz, typical = (
         source and source(window).reshape(-1, window.size).take(looks, axis=1)
-        for source in cast(Any, (stack.read, stack.fields.get("kz"), typical_field(stack)))
+        for source in look_sources(stack)
     )
     result = inversion(values, kz, candidates, check, typical)
     table = result.scatterers

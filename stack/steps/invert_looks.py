@@ -9,7 +9,7 @@ import numpy as np
 from ...solvers.estimators.base import Check
 from ...solvers.inversion.inverter import Explained, Inversion
 from ...solvers.inversion.scatterers import Table
-from ..inversion.planning import inversion_for, typical_field  # noqa: F401
+from ..inversion.planning import inversion_for, look_sources  # noqa: F401
 from ..storage.fields import sample
 from ..storage.stack import Stack
 
@@ -48,5 +48,4 @@ def beam_pixels(
 
 
 def _looks(stack: Stack, rows: np.ndarray, cols: np.ndarray) -> list[Any]:
-    sources = (stack.read, stack.fields.get("kz"), typical_field(stack))
-    return [source and sample(source, rows, cols) for source in sources]
+    return [source and sample(source, rows, cols) for source in look_sources(stack)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,15 +11,20 @@ from typing import Callable
 import numpy as np
 
 from ...solvers.errors import SartomoError
+from ...solvers.inversion.settings import Settings
+from ...solvers.numerics.blas import one_blas_thread
+from ...solvers.selection.coherence import PhaseTest
 from ...solvers.selection.lobes import (
     REACH,
     Peaks,
     brightest_peaks,
+    in_far_lobes,
     lobe_decay,
     local_maxima,
     side_lobes,
 )
 from ..calibration.brightness import SAMPLE_SIZE, Brightness
+from ..inversion.planning import inversion_for, look_sources
 from ..monitor import Monitor
 from ..storage.grid import Window
 from ..storage.rasters import BLOCK, streaming_windows
@@ -39,7 +45,7 @@ TILE_VALUES = 9_000_000
 
 @dataclass(frozen=True)
 class Criteria:
-    # In units of the background; None for `default_amplitude`.
+    # In units of the background; None for `default_amplitude`, or else coherent phases.
     min_amplitude: float | None = None
     max_dispersion: float | None = None
     # Which of the pixels at (rows, cols) may be selected.
@@ -62,7 +68,7 @@ def select_looks(
     monitor.stage(0.15, 0.35)
     selection = Selection(brightness, criteria, monitor)
     if criteria.remove_ghosts is None and not selection.removes_ghosts:
-        monitor.info("Neighbouring pixels are unrelated, so there are no lobes to remove.")
+        monitor.info("The pixels are unrelated, or are averages, so there are no lobes to remove.")
     monitor.stage(0.35, 1)
     selected = 0
     for columns in selection.looks(monitor):
@@ -104,14 +110,21 @@ class Selection:
         least = min(CLEAR_PEAK * self.background, 0.7 * peaks.amplitude.max(initial=0))
         clear = peaks.amplitude > least
         self._decay = lobe_decay(np.median(peaks.shoulder[clear] if clear.any() else [[0, 0]], 0))
+        # The darkest pixels of single-look images speckle. These hold scatterers, or are averages.
+        darkest = float(np.median(dispersion[mean <= self.background]))
         self.removes_ghosts = criteria.remove_ghosts
         if self.removes_ghosts is None:
             kinship = np.abs(peaks.kinship[clear].sum(axis=0)).max()
-            self.removes_ghosts = bool(kinship > SHARED_RESPONSE * np.count_nonzero(clear))
-        darkest = float(np.median(dispersion[mean <= self.background]))
+            are_related = kinship > SHARED_RESPONSE * np.count_nonzero(clear)
+            self.removes_ghosts = bool(are_related and darkest >= STEADY)
         if darkest < STEADY and not self.removes_ghosts:
-            # Even the darkest pixels hold scatterers, so the background is their noise.
             self.background *= max(NOISE_PER_DEVIATION * darkest, 1e-6)
+        self._phase_test: PhaseTest | None = None
+        has_dim = (mean < self.least_amplitude * self.background).any()
+        if criteria.min_amplitude is None and has_dim:
+            # A stack that cannot be inverted is selected by its amplitudes.
+            with contextlib.suppress(SartomoError), one_blas_thread():
+                self._phase_test = PhaseTest(inversion_for(stack, None, Settings(), monitor))
 
     def looks(self, monitor: Monitor) -> Iterator[dict[str, np.ndarray]]:
         """The values of `LOOK_COLUMNS`, a tile at a time."""
@@ -119,6 +132,17 @@ class Selection:
         side = BLOCK * max(1, int(np.sqrt(TILE_VALUES / stack.bands) - 2 * REACH) // BLOCK)
         for tile in monitor.track(stack.grid.window.tiles(side, side)):
             yield self._select(tile, monitor)
+
+    def _coherent(self, window: Window, values: np.ndarray, is_tried: np.ndarray) -> np.ndarray:
+        """(rows, cols): the coherence of the tried pixels that pass, and 0 elsewhere."""
+        found = np.zeros(is_tried.shape)
+        if self._phase_test:
+            fields = look_sources(self._brightness.stack)[1:]
+            kz, typical = (field and field(window)[:, is_tried] for field in fields)
+            with one_blas_thread():
+                found[is_tried] = self._phase_test(values[:, is_tried], kz, typical)
+            found[found <= self._phase_test.threshold] = 0
+        return found
 
     def _select(self, tile: Window, monitor: Monitor) -> dict[str, np.ndarray]:
         criteria = self._criteria
@@ -130,16 +154,26 @@ class Selection:
         amplitude = mean / np.maximum(self.background, _clutter(mean) if self.removes_ghosts else 0)
         monitor.check()
 
-        down, across = np.nonzero((amplitude >= self.least_amplitude) & (amplitude > 0))
-        inside = tile.contains(window.row + down, window.col + across)
-        passed: dict[str, np.ndarray] = {"bright enough": np.ones(len(down), dtype=bool)}
+        is_bright = (amplitude >= self.least_amplitude) & (amplitude > 0)
+        is_tried = ~is_bright & (amplitude > 0)
         if self.removes_ghosts:
-            peak = local_maxima(mean)[down, across]
+            is_peak = local_maxima(mean)
+            is_tried &= is_peak & ~in_far_lobes(mean / self.background, self._decay)
+        coherent = np.where(is_bright, 1, self._coherent(window, values, is_tried))
+        down, across = np.nonzero(coherent)
+        inside = tile.contains(window.row + down, window.col + across)
+        self.counts["bright enough"] += np.count_nonzero(inside & is_bright[down, across])
+        passed: dict[str, np.ndarray] = {}
+        if self._phase_test:
+            passed["bright or coherent"] = np.ones(len(down), dtype=bool)
+        if self.removes_ghosts:
+            peak = is_peak[down, across]
             passed["peaks"] = peak.copy()
             pixels = down[peak], across[peak]
             looks = self._brightness.equalised(values[:, pixels[0], pixels[1], None])[..., 0].T
             levels = mean[pixels] / self.background
-            peak[peak] = ~side_lobes(np.column_stack(pixels), levels, looks, self._decay)
+            places = np.column_stack(pixels)
+            peak[peak] = ~side_lobes(places, levels, looks, self._decay, coherent[pixels])
             passed["not side lobes"] = peak
         if criteria.max_dispersion is not None:
             passed["steady enough"] = dispersion[down, across] <= criteria.max_dispersion

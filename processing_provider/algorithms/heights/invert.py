@@ -20,7 +20,7 @@ from ....stack.inversion.record import make_record
 from ....stack.inversion.tiles import TileResult
 from ....stack.steps.invert import Scene, invert_scene
 from ....stack.storage.grid import Grid
-from ....stack.storage.same_scene import is_same_crop, is_same_scene, origin_of
+from ....stack.storage.same_scene import check_origin
 from ....stack.storage.stack import Stack
 from ...base.algorithm import Algorithm
 from ...base.inversion_parameters import (
@@ -210,7 +210,7 @@ def _looks(job: Job, stack: Stack) -> np.ndarray:
     """(rows, cols) of the looks that lie within the stack."""
     source, label, grid = job.source("LOOKS"), job.label("LOOKS"), stack.grid
     if min(source.fields().lookupField(name) for name in ("row", "col")) >= 0:
-        _check_origin(job, stack)
+        check_origin(job.record("LOOKS"), label, stack, job.monitor)
         parts = [np.stack([c["row"], c["col"]]) for c in job.chunks("LOOKS", ["row", "col"])]
     else:
         parts = _pixels_of_points(job, grid)
@@ -223,24 +223,6 @@ def _looks(job: Job, stack: Stack) -> np.ndarray:
     if not is_inside.all():
         job.monitor.warn(f"{np.count_nonzero(~is_inside):,} looks lie outside the stack.")
     return looks[:, is_inside].astype(np.int32)
-
-
-def _check_origin(job: Job, stack: Stack) -> None:
-    """Looks that were selected before calibration are fine; those of another crop are not."""
-    record = job.record("LOOKS")
-    origin, problem = origin_of(record), f"{job.label('LOOKS')} comes from {record.get('stack')}"
-    if origin and not is_same_crop(stack, origin):
-        raise SartomoError(
-            f"{problem}, whose rows and columns are not those of {stack.path}. "
-            "Select looks from this stack."
-        )
-    if record.get("stack_id", stack.id) != stack.id and not (
-        origin and is_same_scene(stack, origin)
-    ):
-        job.monitor.warn(
-            f"{problem}, which {'has other dates' if origin else 'is gone or was replaced'}. The "
-            f"looks are misplaced unless it had the same pixels as {stack.path}."
-        )
 
 
 def _pixels_of_points(job: Job, grid: Grid) -> list[np.ndarray]:

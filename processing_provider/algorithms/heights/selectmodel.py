@@ -16,12 +16,12 @@ from ....stack.inversion.planning import inversion_for
 from ....stack.inversion.record import from_record, make_record
 from ....stack.inversion.summary import report_orders
 from ....stack.steps.invert import prepare_criterion
-from ....stack.storage.same_scene import is_same_crop, origin_of
+from ....stack.storage.same_scene import mismatch, stack_record
 from ....stack.storage.stack import Stack
 from ...base.algorithm import POINTS, TABLE, Algorithm
 from ...base.inversion_parameters import add_criterion, optional_graph
 from ...base.job import Job
-from ...base.scatterer_layers import add_scatterers, scatterer_writer
+from ...base.scatterer_layers import add_scatterers, check_whole_looks, scatterer_writer
 
 
 class SelectModel(Algorithm):
@@ -62,6 +62,7 @@ class SelectModel(Algorithm):
     def execute(self, job: Job) -> None:
         stack, monitor = job.stack(), job.monitor
         made = _record(job, stack)
+        check_whole_looks(job, "CANDIDATES")
         inversion = _inversion(job, stack, made)
         prepare_criterion(inversion, monitor)
         record = {**made, **make_record("scatterers", stack, inversion)}
@@ -94,9 +95,9 @@ def _record(job: Job, stack: Stack) -> dict[str, Any]:
             f"{label} is not a layer of candidates, or it has lost its metadata. Use the "
             "Candidates output of 'Invert stack to heights' as it was written."
         )
+    doubt = mismatch(record, stack_record(stack))
     # A copy that another tool has cropped keeps the id.
-    origin = origin_of(record)
-    if record.get("stack_id") != stack.id or (origin and not is_same_crop(stack, origin)):
+    if record.get("stack_id") != stack.id or (doubt and doubt.is_certain):
         raise SartomoError(
             f"{label} was made from another stack than {stack.path}. Give that one: "
             f"{record.get('stack')}."

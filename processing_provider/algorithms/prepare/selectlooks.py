@@ -9,6 +9,7 @@ from qgis.core import QgsProcessing, QgsProcessingParameterMapLayer, QgsSingleSy
 from qgis.PyQt.QtGui import QColor
 
 from ....stack.steps.select_looks import LOOK_COLUMNS, Criteria, select_looks
+from ....stack.storage.same_scene import stack_record
 from ...base.algorithm import Algorithm
 from ...base.job import Job, crs_of
 from ...base.masks import read_mask
@@ -23,7 +24,8 @@ class SelectLooks(Algorithm):
     looks: the result is cleaner, and comes sooner.
 
     The dates are first made equally bright. A look is kept if its mean amplitude stands out from
-    the background.
+    the background, or if its phases fit a scatterer, however dim it is. The phases count only after
+    'Calibrate phases', so select on the calibrated stack.
 
     A radar spreads each scatterer over several pixels: a main lobe, and a cross of fainter side
     lobes. Every one of them would become a ghost scatterer, so only the peak is kept.
@@ -40,8 +42,9 @@ class SelectLooks(Algorithm):
             "MIN_AMPLITUDE",
             "Least mean amplitude (× background)",
             "A multiple of the background, which is the level that a fifth of the surrounding "
-            "pixels stay below. If empty, it is 2 (6 dB) for 25 images or more, and up to 4 for "
-            "fewer. Raise it for fewer and better points.",
+            "pixels stay below. If empty, it is 2 (6 dB) for 25 images or more and up to 4 for "
+            "fewer, and dimmer looks are kept if they are coherent. Set it for fewer and better "
+            "points.",
             None,
             0,
         )
@@ -66,7 +69,7 @@ class SelectLooks(Algorithm):
             "GHOSTS",
             "Side lobes and non-peak pixels",
             "Auto removes them unless neighbouring pixels are unrelated, as in a stack that was "
-            "simulated without side lobes.",
+            "simulated without side lobes, or the images are multilooked.",
             GHOSTS,
             advanced=True,
         )
@@ -82,7 +85,7 @@ class SelectLooks(Algorithm):
             GHOSTS[job.choice("GHOSTS")],
         )
         style = partial(_style, pixel_size=grid.pixel_size)
-        record = {"kind": "looks", "stack": stack.path, "stack_id": stack.id}
+        record = {"kind": "looks", **stack_record(stack)}
         points = job.outputs.required_features(
             "OUTPUT", LOOK_COLUMNS, POINT, crs_of(grid), style, record
         )

@@ -36,7 +36,8 @@ def building_heights(
     """
     from scipy.spatial import cKDTree
 
-    found = Heights(*np.full((3, count), np.nan), np.zeros(count, dtype=int))
+    unknown = np.full(count, np.nan)
+    found = Heights(unknown, unknown.copy(), unknown.copy(), np.zeros(count, dtype=int))
     if not len(outlines):
         return found, 0j
     above, scatter = cloud.above_ground(), np.maximum(cloud.scatter(), LEAST_SCATTER)

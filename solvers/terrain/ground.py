@@ -90,7 +90,9 @@ def _plate(
     # The plate is in tension, so it would flatten a hillside. The ridge levels a single line.
     middle = x.mean(), y.mean()
     design, ridge = tilts(x, y), np.diag([0, 100.0, 100.0])
-    plane = np.linalg.solve(design.T * weights @ design + ridge, design.T @ (weights * z))
+    plane: np.ndarray = np.linalg.solve(
+        design.T * weights @ design + ridge, design.T @ (weights * z)
+    )
     stiffness = 1 / (bending * nodes.step**2 * weights.mean())
     rest = Plate(*nodes.axes(), y, x).fit((z - design @ plane)[:, None], weights, stiffness)
     return rest[:, 0] + tilts(*nodes.centres()) @ plane

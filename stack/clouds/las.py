@@ -31,7 +31,7 @@ TAKEN = re.compile(
     "x|y|z|xyz|intensity|returns|returnnumber|numberofreturns|flags|bitfields|classification|"
     "classflags|classificationflags|synthetic|keypoint|withheld|overlap|scannerchannel|scanchannel|"
     "scandirectionflag|edgeofflightline|userdata|scanangle|scananglerank|pointsourceid|gpstime|"
-    "red|green|blue|nir|infrared|rest"
+    "red|green|blue|nir|infrared|rest|spare|extrabytes"
 )
 
 
@@ -42,7 +42,10 @@ class LasWriter:
         self._file, self._fields, self.count = file, fields, 0
         self.names = _dimension_names(list(fields))
         extras = [(self.names[name], kind) for name, kind in fields.items()]
-        self._type = np.dtype([*STANDARD, *extras])  # type: ignore[list-item]
+        # QGIS 3.44 counts each field twice, and refuses a file whose points are too short for that.
+        # LAS allows bytes that no field describes.
+        spare = [("spare", "u1", (np.dtype(extras).itemsize,))]
+        self._type = np.dtype([*STANDARD, *extras, *spare])  # type: ignore[list-item]
         # A millimetre either way.
         flat = 1e-8 if system(crs).IsGeographic() else 1e-3
         self._scale, self._offset = np.array([flat, flat, 1e-3]), np.zeros(3)

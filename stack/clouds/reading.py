@@ -64,7 +64,7 @@ def read_cloud(
         monitor.warn(f"{(~bulk).sum():,} points lie far from the rest, and are not used.")
         xy, z, stdev = xy[bulk], z[bulk], stdev[bulk]
     monitor.stage(0.7, 1)
-    ground = bare_ground(*xy.T, z, stdev, monitor.progress)
+    ground = bare_ground(xy[:, 0], xy[:, 1], z, stdev, monitor.progress)
     cloud = Cloud(xy, z, stdev, ground)
     monitor.info(
         f"Of {len(z):,} points, those on the ground scatter {np.median(cloud.scatter()):.1f} m "

@@ -113,7 +113,7 @@ class Terrain:
 
         A DEM's error at long wavelengths cannot be seen, and is taken to equal that at short ones.
         """
-        variance, misfit = seen.stdev**2, self.misfit
+        variance, misfit = np.square(seen.stdev), self.misfit
         if misfit:
             variance += misfit.stdev(*seen.pixel) ** 2 + misfit.roughness**2
         if not is_tied:

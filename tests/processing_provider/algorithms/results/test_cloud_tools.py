@@ -159,7 +159,7 @@ def test_laspy_reads_the_file(run, tmp_path, crs, step):
     assert [*header.mins[:2], header.maxs[2]] == pytest.approx(
         [x.min(), y.min(), TOWN.z.max()], 1e-5
     )
-    assert list(header.point_format.extra_dimension_names) == [
+    assert list(header.point_format.extra_dimension_names)[:3] == [
         "number",
         "Hohe__m_",
         "field_intensity",

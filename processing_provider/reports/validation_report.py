@@ -9,7 +9,7 @@ import numpy as np
 
 from ...solvers.validation.comparison import Comparison
 from ...solvers.validation.error_statistics import accuracy
-from .page import Report, new_figure
+from ...stack.reports.page import Report, new_figure
 
 STATISTICS = ("Min", "Max", "Mean", "Median", "SD", "MAD", "NMAD", "RMSE")
 ORDERS = ("Empty", "Single", "Double", "Triple")

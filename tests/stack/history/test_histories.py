@@ -101,11 +101,12 @@ def test_a_scatterer_that_comes_or_goes_is_fitted_on_its_own_dates(first, last, 
     assert np.nanmedian(found.measured[:LOOKS, last]) == pytest.approx(
         6 * (YEARS[last] - YEARS[first]), abs=0.4
     )
-    for name, bar, true in (("height", "h_stdev", 20), ("velocity", "v_stdev", 6)):
+    # So few dates cannot rule drift out, which would bend the velocity but not the height.
+    for name, bar, true, margin in (("height", "h_stdev", 20, 1.3), ("velocity", "v_stdev", 6, 3)):
         errors = found.refitted[name][:LOOKS] - true
         assert abs(np.nanmean(errors)) < 0.2
         assert np.mean(abs(errors) < 1.96 * found.refitted[bar][:LOOKS]) > 0.85
-        assert np.nanmedian(found.refitted[bar][:LOOKS]) < 2.5 * np.nanstd(errors)
+        assert np.nanmedian(found.refitted[bar][:LOOKS]) < margin * np.nanstd(errors)
 
 
 def test_the_error_bars_of_a_new_scatterer_allow_for_drift():

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
     QgsProcessingFeatureSource,
     QgsRectangle,
@@ -20,11 +19,11 @@ from ....solvers.terrain.outlines import Outlines, Rings
 from ....stack.clouds.reading import MapCloud
 from ....stack.steps.building_heights import ADDED, measure_buildings
 from ...base.algorithm import POLYGONS, Algorithm
-from ...base.frames import is_on_earth
+from ...base.frames import crs_named, is_on_earth
 from ...base.job import Job
 from ...outputs.features import BATCH
 from ...styles.buildings import style_buildings
-from .map_inputs import add_cloud, cloud_of
+from .cloud_input import add_cloud, cloud_of
 
 # An outline that crosses itself is still a building's.
 EVEN_INVALID = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -87,8 +86,7 @@ def _parts(
 ) -> Iterator[tuple[int, Rings]]:
     """The polygons near the cloud, in its CRS. `numbers` gets a number for each feature's id."""
     request = QgsFeatureRequest().setNoAttributes()
-    crs = QgsCoordinateReferenceSystem(found.crs)
-    request.setDestinationCrs(crs, job.context.transformContext())
+    request.setDestinationCrs(crs_named(found.crs), job.context.transformContext())
     (west, south), (east, north) = found.cloud.places.min(axis=0), found.cloud.places.max(axis=0)
     area = QgsRectangle(*map(float, (west, south, east, north))).buffered(MARGIN)
     for feature in source.getFeatures(request, EVEN_INVALID):

@@ -5,9 +5,10 @@ from __future__ import annotations
 from ....solvers.errors import SartomoError
 from ....stack.steps.export_las import export_las
 from ...base.algorithm import Algorithm
+from ...base.frames import name_of
 from ...base.job import Job
 from ...outputs.features import make_fields
-from .map_inputs import add_cloud, cloud_of, wkt_of
+from .cloud_input import add_cloud, cloud_of
 
 
 class ExportLas(Algorithm):
@@ -40,4 +41,4 @@ class ExportLas(Algorithm):
             cloud = cloud_of(job)
         job.monitor.stage(0.3, 1)
         chunks = job.chunks("INPUT", list(fields), coordinates=True)
-        export_las(cloud, chunks, wkt_of(source.sourceCrs()), fields, path, job.monitor)
+        export_las(cloud, chunks, name_of(source.sourceCrs()), fields, path, job.monitor)

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsProcessingParameterCrs,
     QgsProcessingParameterFile,
     QgsProcessingParameterRasterLayer,
@@ -17,13 +16,13 @@ from ....stack.steps.geocode import ADDED, NEEDED, TIES, Geocoding, Placement, a
 from ....stack.storage.projection import DEGREES
 from ....stack.storage.same_scene import stack_record
 from ...base.algorithm import POINTS, Algorithm
+from ...base.frames import crs_named, crs_text
 from ...base.job import Job
 from ...base.scatterer_layers import refuse_candidates
 from ...base.truth_inputs import preferred_operation
 from ...outputs.staging import POINT_Z
 from ...styles.layer_styles import own_renderer
 from ...styles.view3d import style_geocoded
-from .map_inputs import chosen_crs
 
 
 class Geocode(Algorithm):
@@ -96,7 +95,7 @@ class Geocode(Algorithm):
             "OUTPUT",
             points.fields_with(ADDED),
             POINT_Z,
-            QgsCoordinateReferenceSystem(geocoding.crs),
+            crs_named(geocoding.crs),
             partial(style_geocoded, renderer=self._renderer),
             {**record, "geocoding": geocoding.record},
         )
@@ -109,7 +108,7 @@ class Geocode(Algorithm):
 
 
 def _placement(job: Job) -> Placement:
-    crs = chosen_crs(job, "the scene's UTM zone")
+    crs = crs_text(job, "CRS")
     return Placement(
         crs,
         job.choice("TIE"),

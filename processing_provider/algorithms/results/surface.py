@@ -6,7 +6,7 @@ from ....stack.steps.surface import write_surfaces
 from ...base.algorithm import Algorithm
 from ...base.job import Job
 from ...styles.layer_styles import style_height_raster
-from .map_inputs import add_cloud, cloud_of
+from .cloud_input import add_cloud, cloud_of
 
 
 class Surface(Algorithm):

@@ -1,33 +1,15 @@
-"""Parameters that the tools on the map share: a CRS, and a cloud of points."""
+"""The points in 3-D that buildings, surfaces and LAS files are made from."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
+from qgis.core import QgsWkbTypes
 
 from ....solvers.errors import SartomoError
 from ....stack.clouds.reading import STDEV, MapCloud, read_cloud
 from ...base.algorithm import POINTS, Algorithm
-from ...base.frames import is_known, is_on_earth
+from ...base.frames import is_known, is_on_earth, name_of
 from ...base.job import Job
 from ...base.scatterer_layers import refuse_candidates
-
-
-def wkt_of(crs: Any) -> str:
-    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
-
-
-def chosen_crs(job: Job, default: str) -> str:
-    """The parameter CRS as WKT; empty if it is not set, which means `default`."""
-    if not job.is_set("CRS") or job.parameters["CRS"] == QgsCoordinateReferenceSystem():
-        return ""
-    crs = job.value("Crs", "CRS")
-    if not is_on_earth(crs):
-        raise SartomoError(
-            f"CRS is unknown, or has no place on Earth. Leave it empty for {default}."
-        )
-    return wkt_of(crs)
 
 
 def add_cloud(algorithm: Algorithm) -> None:
@@ -61,4 +43,4 @@ def cloud_of(job: Job) -> MapCloud:
             f"{label} has no Z. Choose geocoded scatterers, or run 'Set Z value' on it first."
         )
     chunks = job.chunks("INPUT", [STDEV] * (source.fields().lookupField(STDEV) >= 0), True)
-    return read_cloud(chunks, wkt_of(crs), label, source.featureCount(), job.monitor)
+    return read_cloud(chunks, name_of(crs), label, source.featureCount(), job.monitor)

@@ -13,7 +13,7 @@ from ...solvers.geometry.motion import MOTIONS
 from ...solvers.inversion.scatterers import Table, joined, rows_of
 from ...solvers.inversion.settings import MAX_SCATTERERS, Settings
 from ..history.histories import dates_of, histories, motion_of
-from ..inversion.planning import inversion_for, typical_field
+from ..inversion.planning import inversion_for, look_sources
 from ..inversion.record import from_record
 from ..monitor import Monitor
 from ..storage.fields import sample
@@ -144,7 +144,7 @@ class TimeSeries:
         if order not in self._inversions:
             settings = replace(self._settings, max_scatterers=order)
             self._inversions[order] = inversion_for(stack, self._graph, settings, self._monitor)
-        sources = (stack.read, stack.fields.get("kz"), typical_field(stack))
+        sources = look_sources(stack)
         values, kz, typical = (source and sample(source, rows, cols) for source in sources)
         fits = self._inversions[order](values, kz, True, self._monitor.check, typical).candidates
         fits = rows_of(fits, fits["scatterers"] == order)

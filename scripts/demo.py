@@ -5,43 +5,52 @@ from __future__ import annotations
 import shlex
 import shutil
 import subprocess
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
+    QgsCoordinateTransform,
     QgsProject,
     QgsRasterLayer,
     QgsReferencedRectangle,
     QgsVectorLayer,
 )
 
-from sartomo.processing_provider.styles.layer_styles import LAYOVER_COLOUR, style_amplitude
-from sartomo.stack.storage.stack import open_stack
+from sartomo.processing_provider.algorithms.prepare.simulatestack import DEMO
+from sartomo.processing_provider.styles.layer_styles import STOREYS, VIRIDIS
+from sartomo.processing_provider.styles.view3d import style_geocoded
+from sartomo.stack.points.chunks import X, Y, Z
+from sartomo.stack.points.reader import PointFile
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "build" / "demo"
 STEPS = {
     "simulatestack": (
-        "ROWS=256 COLS=470 SNR=15 ATMOSPHERE=0.7 ATMOSPHERE_SCALE=200 SIDE_LOBES=true "
-        "OUTPUT=stack.tif AMPLITUDE=amplitude.tif TRUTH=truth.gpkg"
+        " ".join(f"{name}={value}" for name, value in DEMO.items())
+        + " OUTPUT=stack.tif AMPLITUDE=radar.tif TRUTH=truth.gpkg FOOTPRINTS=footprints.gpkg"
     ),
-    "stacktopoints": (
-        "STACK=stack.tif calibrate:Calibrated=calibrated.tif calibrate:Report=calibration.html "
-        "geocode:Points=points.gpkg"
+    "reconstruct": (
+        "INPUT=stack.tif TIMESERIES=true OUTPUT=points.gpkg CALIBRATED=calibrated.tif "
+        "AMPLITUDE=amplitude.tif REPORT=report.html"
     ),
     "validate": (
-        "ESTIMATES=points.gpkg TRUTH=truth.gpkg DOUBLES=true REMOVE_OFFSET=true "
-        "OUTPUT=matches.gpkg REPORT=validation.html"
+        "ESTIMATES=points.gpkg TRUTH=truth.gpkg DOUBLES=true OUTPUT=matches.gpkg "
+        "REPORT=validation.html"
     ),
+    "buildingheights": "INPUT=points.gpkg FOOTPRINTS=footprints.gpkg OUTPUT=buildings.gpkg",
 }
 RESULTS = {
-    "demo.png": "the radar's view, and the buildings in 3-D",
+    "demo.png": "the radar's view, its scatterers in 3-D, and the buildings",
     "demo.qgz": "the QGIS project; choose View, New 3D Map View",
-    "calibration.html": "stable points, and coherence before and after",
-    "validation.html": "heights against the truth; most of the error is long-wave atmosphere",
+    "report.html": "the verdict, and what each step found",
+    "validation.html": "the scatterers' heights against the truth",
 }
 
 
@@ -53,62 +62,74 @@ def run(algorithm: str, parameters: str) -> None:
         raise SystemExit(f"The demo stopped at {algorithm}.")
 
 
-def amplitude_on_the_map(crs: str) -> str:
-    """The simulated ground is nearly flat, so its corners place the whole image."""
-    stack, path = open_stack(FOLDER / "stack.tif"), str(FOLDER / "amplitude_map.tif")
-    x, y = (stack.fields[name](stack.grid.window)[0] for name in ("longitude", "latitude"))
-    corners = [
-        gdal.GCP(x[row, col], y[row, col], 0, col + 0.5, row + 0.5)
-        for row in (0, stack.grid.rows - 1)
-        for col in (0, stack.grid.cols - 1)
-    ]
-    source = str(FOLDER / "amplitude.tif")
-    tied = gdal.Translate("", source, format="MEM", GCPs=corners, outputSRS="EPSG:4326")
-    gdal.Warp(path, tied, dstSRS=crs, polynomialOrder=1, resampleAlg="bilinear")
-    return path
-
-
-def save_project(points: QgsVectorLayer) -> None:
-    amplitude = QgsRasterLayer(amplitude_on_the_map(points.crs().authid()), "Mean amplitude")
-    style_amplitude(amplitude)
-    amplitude.renderer().setOpacity(0.3)
+def save_project(points: QgsVectorLayer, buildings: QgsVectorLayer) -> None:
+    # A file opens with its default style alone.
+    style_geocoded(points)
+    amplitude = QgsRasterLayer(str(FOLDER / "amplitude.tif"), "Radar image")
     errors = QgsVectorLayer(str(FOLDER / "matches.gpkg"), "Height errors")
+    stack = QgsRasterLayer(str(FOLDER / "calibrated.tif"), "Calibrated stack")
     project = QgsProject()
     project.setCrs(points.crs())
-    for layer in (amplitude, errors, points):
+    for layer in (stack, errors, amplitude, buildings, points):
         project.addMapLayer(layer, False)
-        project.layerTreeRoot().insertLayer(0, layer).setItemVisibilityChecked(layer is not errors)
+        node = project.layerTreeRoot().insertLayer(0, layer)
+        node.setItemVisibilityChecked(layer not in (stack, errors))
     view = QgsReferencedRectangle(amplitude.extent(), points.crs())
     project.viewSettings().setDefaultViewExtent(view)
     if not project.write(str(FOLDER / "demo.qgz")):
         raise SystemExit(project.error())
 
 
-def save_picture(points: QgsVectorLayer) -> None:
-    features = list(points.getFeatures())
-    row, col, count = np.array([[f["row"], f["col"], f["scatterers"]] for f in features]).T
-    places = [feature.geometry().vertexAt(0) for feature in features]
-    east, north, height = np.array([[p.x(), p.y(), p.z()] for p in places]).T
-    amplitude = gdal.Open(str(FOLDER / "amplitude.tif")).ReadAsArray()
+def blocks(buildings: QgsVectorLayer, crs: Any) -> Iterator[tuple[np.ndarray, float]]:
+    """The corners (4, 3) of each wall and roof, and their building's height."""
+    transform = QgsCoordinateTransform(buildings.crs(), crs, QgsProject.instance())
+    for building in buildings.getFeatures('"bld_height" IS NOT NULL'):
+        ring = np.array(
+            [list(transform.transform(v.x(), v.y())) for v in building.geometry().vertices()]
+        )
+        ground, height = building["ground"], building["bld_height"]
+        foot, top = (np.insert(ring, 2, level, axis=1) for level in (ground, ground + height))
+        yield top[:-1], height
+        for wall in np.stack([foot[:-1], foot[1:], top[1:], top[:-1]], axis=1):
+            yield wall, height
 
-    figure = Figure(figsize=(15, 5.5), dpi=110)
-    radar = figure.add_axes([0.045, 0.12, 0.38, 0.78])
+
+def save_picture(crs: Any, buildings: QgsVectorLayer) -> None:
+    chunks = list(PointFile(FOLDER / "points.gpkg").chunks(["height_agl"], coordinates=True))
+    *places, above = (np.concatenate([c[name] for c in chunks]) for name in (X, Y, Z, "height_agl"))
+    amplitude = gdal.Open(str(FOLDER / "radar.tif")).ReadAsArray()
+    colours = LinearSegmentedColormap.from_list("heights", VIRIDIS)
+    classes = BoundaryNorm(STOREYS[:-2], colours.N, extend="both")
+
+    figure = Figure(figsize=(15, 4.6), dpi=110)
+    radar = figure.add_axes([0.01, 0.1, 0.27, 0.75])
     radar.imshow(amplitude, cmap="gray", vmax=np.percentile(amplitude, 99))
-    style = {"facecolors": "none", "edgecolors": LAYOVER_COLOUR, "linewidths": 0.4}
-    radar.scatter(col[count > 1], row[count > 1], 5, label="Two scatterers found", **style)
-    radar.set(xlabel="Column (range)", ylabel="Row", title="The simulated radar image")
-    radar.legend(loc="lower right")
-
-    city = figure.add_axes([0.43, 0, 0.51, 1], projection="3d")
-    low, high = np.percentile(height, [0.2, 99.8])
-    colours = {"c": height, "vmin": low, "vmax": high, "depthshade": False, "linewidths": 0}
-    dots = city.scatter(east - east.min(), north - north.min(), height, s=4, **colours)
-    city.set_box_aspect((np.ptp(east), np.ptp(north), 1.5 * (high - low)), zoom=1.15)
-    city.view_init(22, -62)
-    city.locator_params(nbins=4)
-    city.set(xlabel="East (m)", ylabel="North (m)", zlim=(low, high), zticks=[])
-    figure.text(0.69, 0.86, f"{len(height):,} scatterers in 3-D", ha="center", size="large")
-    figure.colorbar(dots, cax=figure.add_axes([0.94, 0.25, 0.012, 0.5]), label="Height (m)")
+    cloud, city = (figure.add_axes([left, -0.05, 0.34, 1], projection="3d") for left in (0.28, 0.6))
+    dots = cloud.scatter(*places, s=2, c=above, cmap=colours, norm=classes, depthshade=False, lw=0)
+    faces, heights = (np.array(each) for each in zip(*blocks(buildings, crs)))
+    city.add_collection3d(
+        Poly3DCollection(faces, facecolors=colours(classes(heights)), edgecolors="0.2", lw=0.4)
+    )
+    low, high = np.percentile(places, [0.05, 99.95], axis=1)
+    for axes in (cloud, city):
+        axes.set(**dict(zip(("xlim", "ylim", "zlim"), zip(low, high))))
+        axes.set_box_aspect(high - low, zoom=1.3)
+        axes.view_init(26, -35)
+        axes.patch.set_visible(False)
+    errors = [f["bld_height"] - f["true_height"] for f in buildings.getFeatures('"bld_height" > 0')]
+    for axes, middle, title in (
+        (radar, 0.145, "The simulated radar image"),
+        (cloud, 0.45, f"{len(above):,} scatterers in 3-D"),
+        (
+            city,
+            0.77,
+            f"{len(errors)} buildings, {np.mean(np.square(errors)) ** 0.5:.1f} m off (RMS)",
+        ),
+    ):
+        axes.set_axis_off()
+        figure.text(middle, 0.91, title, ha="center", size="x-large")
+    bar = figure.add_axes([0.945, 0.15, 0.01, 0.65])
+    figure.colorbar(dots, cax=bar, label="Height above ground (m)")
     figure.savefig(FOLDER / "demo.png")
 
 
@@ -120,8 +141,9 @@ def main() -> None:
     application = QgsApplication([], False)
     application.initQgis()
     points = QgsVectorLayer(str(FOLDER / "points.gpkg"), "3-D points")
-    save_picture(points)
-    save_project(points)
+    buildings = QgsVectorLayer(str(FOLDER / "buildings.gpkg"), "Buildings")
+    save_picture(points.crs(), buildings)
+    save_project(points, buildings)
     application.exitQgis()
     print(f"\nIn {FOLDER}:")
     for name, content in RESULTS.items():

@@ -43,7 +43,9 @@ def findings(result: Comparison) -> list[str]:
         )
     if result.with_bars:
         covered = result.covered / result.with_bars
-        lines.append(f"±1.96 × h_stdev covers {covered:.1%} of the errors, before any gate.")
+        lines.append(
+            f"±1.96 × {rules.stdev_field} covers {covered:.1%} of the errors, before any gate."
+        )
     return lines
 
 

@@ -40,6 +40,8 @@ class Rules(NamedTuple):
     # In metres; 0 for none.
     gate: float
     truth_is_complete: bool
+    # The field of the estimates' error bars, for messages.
+    stdev_field: str
     # What is subtracted from the estimates (m), if anything.
     removed: float | None = None
 
@@ -93,8 +95,8 @@ class Comparison:
         used = used[np.argsort(pairs.estimate[used], kind="stable")]
         index, errors, kept = pairs.estimate[used], errors[used], passed[used]
         truths = sites.truths[pairs.truth[used]]
-        if "h_stdev" in estimates:
-            bars = 1.96 * estimates["h_stdev"][index]
+        if "stdev" in estimates:
+            bars = 1.96 * estimates["stdev"][index]
             self.with_bars += np.count_nonzero(bars > 0)
             self.covered += np.count_nonzero((bars > 0) & (np.abs(errors) <= bars))
         is_certain = (pairs.estimate_order == pairs.truth_order)[used]

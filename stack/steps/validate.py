@@ -81,7 +81,8 @@ class Validation:
 
     def run(self, write: Callable[..., None] | None = None) -> Comparison:
         """`write(x, y, z, columns)` gets the matches within the gate, a part at a time."""
-        rules = Rules(self._choices.doubles, self._gate, self._is_complete)
+        bars = self._estimates.stdev_field(self._height)
+        rules = Rules(self._choices.doubles, self._gate, self._is_complete, bars)
         with TemporaryFile() as file:
             parts = self._strips(file, bool(write)) if self._by_look else self._whole()
             if self._choices.remove_offset:

@@ -21,7 +21,7 @@ from ..storage.rasters import BLOCK
 ABSOLUTE_HEIGHT = "abs_height"
 COORDINATE_COLUMNS = {("longitude", "latitude"): DEGREES, ("lon", "lat"): DEGREES, ("x", "y"): ""}
 # These need no more digits, and millions of points then take less room.
-SMALL_COLUMNS = ("row", "col", "scatterers", "h_stdev")
+SMALL_COLUMNS = ("row", "col", "scatterers", "stdev")
 MOST_STRIPS = 1024
 
 
@@ -89,6 +89,9 @@ class PointSource:
             f"one of: {', '.join(self.fields[:20])}."
         )
 
+    def stdev_field(self, height: str) -> str:
+        return "abs_stdev" if height == ABSOLUTE_HEIGHT and self.has("abs_stdev") else "h_stdev"
+
     def _z_holds_heights(self) -> bool:
         """Many programs write a Z of 0 where they have none."""
         first = next(iter(self.chunks([], True)), None) if self.dimensions == 3 else None
@@ -101,7 +104,8 @@ class PointSource:
         needed = {"height": height, **({"row": "row", "col": "col"} if self.has_looks else {})}
         if positions:
             needed.update(zip("xy", (X, Y) if self.dimensions else self._axes))
-        names = {**needed, **{name: name for name in SMALL_COLUMNS[2:] if self.has(name)}}
+        extras = {"scatterers": "scatterers", "stdev": self.stdev_field(height)}
+        names = {**needed, **{name: key for name, key in extras.items() if self.has(key)}}
         fields = [name for name in names.values() if name not in (X, Y, Z)]
         done = kept = 0
         for chunk in self.chunks(fields, len(fields) < len(names)):

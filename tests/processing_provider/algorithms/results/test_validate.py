@@ -339,3 +339,13 @@ def test_strips_of_a_shuffled_scene_add_up(validate, scene):
     shared = errors[10:50]
     assert_statistics(results, shared - np.median(shared))
     assert [results[name] for name in ("FOUND", "MISSED", "FALSE")] == [40, 10, 10]
+
+
+def test_absolute_heights_are_held_against_their_own_error_bars(validate):
+    bars = {"h_stdev": [0.1, 0.1], "abs_stdev": [1.0, 1.0]}
+    both = (
+        looks([0, 0], [0, 1], [1, 3], abs_height=[1.0, 3.0], **bars),
+        looks([0, 0], [0, 1], [0, 0]),
+    )
+    assert "abs_stdev covers 50.0%" in validate(*both)["log"]
+    assert "h_stdev covers 0.0%" in validate(*both, ESTIMATE_FIELD="height")["log"]

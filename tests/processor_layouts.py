@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+from helpers import save_raster
 from processor_scene import DATES, LINE_TIME, NEAR_RANGE, REFERENCE, SHIFTS, START, WAVELENGTH
 
 FREQUENCY = 299_792_458 / WAVELENGTH
@@ -50,17 +51,26 @@ def _snap_image(scene, image, date, name, **more):
 
 
 def write_snap(
-    folder, scene, new=False, removed=None, geometry=True, slcs=None, dates=DATES, **attributes
+    folder,
+    scene,
+    new=False,
+    removed=None,
+    geometry=True,
+    slcs=None,
+    dates=DATES,
+    stem="stack",
+    others=SECONDARIES,
+    **attributes,
 ):
     """SLCs in VH (noise) and VV; or interferograms with the phase of `removed` taken out."""
     tags = ("ref", "sec", "Secondary") if new else ("mst", "slv", "Slave")
     days = [f"{date:%d}{MONTHS[date.month - 1]}{date.year}" for date in dates]
     slcs = scene.slcs if slcs is None else slcs
-    names = {n: f"VV_{tags[1]}{n + 1}_{days[n]}" for n in SECONDARIES}
+    names = {n: f"VV_{tags[1]}{n + 1}_{days[n]}" for n in others}
     if removed:
-        names = {n: f"ifg_VV_{days[REFERENCE]}_{days[n]}" for n in SECONDARIES}
+        names = {n: f"ifg_VV_{days[REFERENCE]}_{days[n]}" for n in others}
         interferograms = scene.interferograms(removed)
-        layers = {names[n]: interferograms[n] for n in reversed(SECONDARIES)}
+        layers = {names[n]: interferograms[n] for n in reversed(others)}
     else:
         names[REFERENCE] = f"VV_{tags[0]}_{days[REFERENCE]}"
         layers = {name.replace("VV", "VH"): scene.echo / 2 for name in names.values()}
@@ -74,17 +84,17 @@ def write_snap(
     for index, (name, values) in enumerate(bands.items()):
         code, kind = (2, ">i2") if f"_{tags[0]}_" in name else (4, ">f4")
         put(
-            folder / "stack.data" / f"{name}.img",
+            folder / f"{stem}.data" / f"{name}.img",
             (values.round() if code == 2 else values).astype(kind),
         )
         put(
-            folder / "stack.data" / f"{name}.hdr",
+            folder / f"{stem}.data" / f"{name}.hdr",
             f"ENVI\nsamples = {scene.cols}\nlines = {scene.rows}\nbands = 1\nheader offset = 0\n"
             f"file type = ENVI Standard\ndata type = {code}\ninterleave = bsq\nbyte order = 1\n",
         )
         number = f"<BAND_INDEX>{index}</BAND_INDEX>"
         files.append(
-            f'<Data_File><DATA_FILE_PATH href="stack.data/{name}.hdr"/>{number}</Data_File>'
+            f'<Data_File><DATA_FILE_PATH href="{stem}.data/{name}.hdr"/>{number}</Data_File>'
         )
         infos.append(
             f"<Spectral_Band_Info>{number}<BAND_NAME>{name}</BAND_NAME></Spectral_Band_Info>"
@@ -96,7 +106,7 @@ def write_snap(
     step = _element("node.0", {"operator": "Interferogram"}, [_element("parameters", options)])
     secondaries = [
         _snap_image(scene, n, dates[n], f"image_{n}", **{f"{tags[2]}_bands": f"i_{names[n]}"})
-        for n in SECONDARIES
+        for n in others
     ]
     blocks = [
         _snap_image(scene, REFERENCE, dates[REFERENCE], "Abstracted_Metadata", **attributes),
@@ -111,7 +121,15 @@ def write_snap(
         *["<Image_Interpretation>", *infos, "</Image_Interpretation>"],
         f"<Dataset_Sources>{_element('metadata', (), blocks)}</Dataset_Sources></Dimap_Document>",
     ]
-    return put(folder / "stack.dim", "\n".join(lines))
+    return put(folder / f"{stem}.dim", "\n".join(lines))
+
+
+def write_snap2stamps(folder, scene, swath="_IW2"):
+    for image in SECONDARIES:
+        pair = {"stem": f"{DAYS[REFERENCE]}_{DAYS[image]}{swath}", "others": [image]}
+        write_snap(folder / "coreg", scene, geometry=False, **pair)
+        write_snap(folder / "ifg", scene, removed="DEM", **pair)
+    return folder
 
 
 def _par(scene, image, clock=1.0, **changes):
@@ -274,4 +292,59 @@ def write_miaplpy(folder, scene, mode="IW", compression="lzf", **attributes):
             file.create_dataset(
                 name, data=np.float32(values), chunks=(9, 16), compression=compression
             )
+    return folder
+
+
+# Each date with the next two.
+NETWORK = [(first, first + step) for first in range(7) for step in (1, 2) if first + step < 7]
+
+
+def unwrapped_phases(scene):
+    """Of the NETWORK, free of the DEM: positive where the range has grown."""
+    ranges = scene.distances(scene.targets) - scene.distances(scene.ground)
+    return np.float32([4 * np.pi / WAVELENGTH * (ranges[b] - ranges[a]) for a, b in NETWORK])
+
+
+def write_mintpy(folder, scene, **attributes):
+    """An ifgramStack.h5 whose first pair is noise, and dropped. Geocoded if the scene is a map."""
+    import h5py
+
+    inputs = write_miaplpy(folder, scene, compression="gzip") / "inputs"
+    (inputs / "slcStack.h5").unlink()
+    lengths, phases = scene.isce_baselines().mean(axis=(1, 2)), unwrapped_phases(scene)
+    phases[0] = np.angle(scene.echo)
+    usual = {"WAVELENGTH": WAVELENGTH, "PROCESSOR": "isce", "beam_mode": "IW"}
+    if hasattr(scene, "transform"):
+        (inputs / "geometryRadar.h5").rename(inputs / "geometryGeo.h5")
+        x, across, _, y, _, down = scene.transform
+        usual.update(X_FIRST=x, X_STEP=across, Y_FIRST=y, Y_STEP=down, EPSG=scene.epsg)
+    with h5py.File(inputs / "ifgramStack.h5", "w") as file:
+        file["unwrapPhase"], file["dropIfgram"] = phases, np.arange(len(NETWORK)) > 0
+        file["date"] = np.array(DAYS, "S8")[np.array(NETWORK)]
+        file["bperp"] = np.float32([lengths[b] - lengths[a] for a, b in NETWORK])
+        file.attrs.update({name: str(value) for name, value in {**usual, **attributes}.items()})
+    return folder
+
+
+def write_licsar(folder, scene, kind="unw", vectors=True, old=False):
+    root, place = folder / "GEOC", {"transform": scene.transform, "epsg": scene.epsg}
+    for (first, second), phase in zip(NETWORK, unwrapped_phases(scene)):
+        name = f"{DAYS[first]}_{DAYS[second]}"
+        (root / name).mkdir(parents=True)
+        phase = phase if kind == "unw" else np.angle(np.exp(1j * phase))
+        save_raster(root / name / f"{name}.geo.{kind}.tif", phase, **place)
+        save_raster(root / name / f"{name}.geo.cc.tif", np.full(phase.shape, 200, "u1"), **place)
+    sight = (scene.sensors()[REFERENCE] - scene.ground) / scene.ranges[..., None]
+    layers = {name: np.sum(sight * axis, -1) for name, axis in zip("ENU", scene.local_axes())}
+    for name, values in {**(layers if vectors else {}), "hgt": scene.dem}.items():
+        save_raster(root / f"117A_04320_131313.geo.{name}.tif", np.float32(values), **place)
+    lengths, master = scene.baselines().mean(axis=(1, 2)), DAYS[REFERENCE]
+    form = "1 {0} {1} {2} 11 0 11 0.0 {2}\n" if old else "{0} {1} {2} 11\n"
+    put(root / "baselines", "".join(form.format(master, DAYS[n], lengths[n]) for n in SECONDARIES))
+    incidence, azimuth = scene.line_of_sight().mean(axis=(1, 2))
+    put(
+        root / "metadata.txt",
+        f"master={master}\nheading={90 - azimuth}\navg_incidence_angle={incidence}\n"
+        f"centre_range_m={scene.ranges.mean()}\n",
+    )
     return folder

@@ -56,6 +56,7 @@ class Scene:
         rows, cols = np.mgrid[: self.rows, : self.cols]
         self.times, self.ranges = START + rows * LINE_TIME, NEAR_RANGE + cols * spacing
         self.dem = np.float32(420 + 25 * np.sin(rows / 3) + 20 * np.cos(cols / 4)).astype(float)
+        self.lay_out(rows, cols)
         random = np.random.default_rng(7)
         self.above_ground = random.uniform(0, 30, shape)
         self.ground = self.point(self.dem)
@@ -63,6 +64,9 @@ class Scene:
         self.latitude, self.longitude, _ = np.moveaxis(geodetic(self.ground), -1, 0)
         self.echo = 1000 * np.exp(2j * np.pi * random.random(shape))
         self.slcs = self.echo * np.exp(-4j * np.pi / WAVELENGTH * self.distances(self.targets))
+
+    def lay_out(self, rows, cols):
+        """Where the pixels lie, if not at even times and ranges."""
 
     def position(self, image, times):
         turn = RATE * (np.asarray(times) - START)[..., None]
@@ -143,6 +147,22 @@ class Scene:
         return np.sign(turn @ self.ahead) * np.abs(self.baselines())
 
 
+class MapScene(Scene):
+    """The pixels are cells of a UTM grid, each seen at the time and range of its DEM point."""
+
+    def lay_out(self, rows, cols):
+        north, east, _ = geodetic(self.point(420.0)[0, 0])
+        self.epsg = 32601 + int((east + 180) // 6)
+        x, y, _ = _transform(4326, self.epsg, np.array([north, east, 0])).round(-1)
+        self.transform = (x, 5.0, 0.0, y, 0.0, -10.0)
+        self.x, self.y = x + 5 * (cols[0] + 0.5), y - 10 * (rows[:, 0] + 0.5)
+        cells = np.stack(np.broadcast_arrays(self.x, self.y[:, None], 0.0), -1)
+        north, east, _ = np.moveaxis(_transform(self.epsg, 4326, cells), -1, 0)
+        ground = cartesian(north, east, self.dem)
+        self.times = START + np.arctan2(ground @ self.ahead, ground @ self.up) / RATE
+        self.ranges = length(ground - self.position(REFERENCE, self.times))
+
+
 def beamform(stack, centre, reach=20.0):
     """Each pixel's best height within `reach` of `centre`, and its coherence."""
     window = stack.grid.window
@@ -162,6 +182,12 @@ def check_heights(stack, scene, distance=1.0):
     row, col, rows, cols = stack.header.origin["window"]
     part = np.s_[row : row + rows, col : col + cols]
     field = {name: read(stack.grid.window)[0] for name, read in stack.fields.items()}
+    if stack.grid.has_crs:
+        x, y = stack.grid.centres(*np.mgrid[:rows, :cols])
+        places = _transform(scene.epsg, 4326, np.stack([x, y, 0 * x], -1))
+        field.update(latitude=places[..., 0], longitude=places[..., 1])
+    if "look_azimuth" not in field:
+        field["look_azimuth"] = 180 - scene.line_of_sight()[1][part]
     base = field["height"] if stack.header.surface == "DEM" else 0
     # A mirrored stack would put the targets below the ground, which the search must allow.
     heights, coherence = beamform(stack, scene.dem[part] - base, reach=40)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...solvers.geometry.acquisitions import Acquisitions
 from ...solvers.geometry.graph import Graph
 from ...solvers.geometry.resolution import rayleigh
 from ..monitor import Monitor
-from ..storage.fields import Field
+from ..storage.fields import Field, cropped
 from ..storage.grid import Window
 from ..storage.header import Header
 from ..storage.stack import Stack
@@ -22,6 +23,8 @@ from .description import DEM, ELLIPSOID, NONE, UNKNOWN, Description, Flattening,
 from .viewing.area import Area, Correction
 
 PLAUSIBLE_RESOLUTION = (0.2, 3000.0)  # m
+# A crop of up to this many samples is read in one go, since files may be compressed in long strips.
+SMALL_CROP = 10_000_000
 
 
 def assemble(source: Description, choices: Choices, monitor: Monitor) -> Stack:
@@ -106,10 +109,15 @@ def _reader(
     correction: Correction | None,
     conjugate: bool,
 ) -> Field:
+    samples = cropped(source.read, area)
+    if area != source.grid.window and area.size * len(pairs or source.dates) <= SMALL_CROP:
+        whole = lru_cache(1)(partial(source.read, area))
+        samples = lambda window: whole()[(..., *window.slices)].copy()  # noqa: E731
+
     def read(window: Window) -> np.ndarray:
         # Samples may be NaN or infinite; the writer turns these into no-data.
         with np.errstate(all="ignore"):
-            values = source.read(window.within(area))
+            values = samples(window)
             if conjugate:
                 np.conjugate(values, out=values)
             if correction:

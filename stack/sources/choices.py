@@ -34,6 +34,8 @@ class Choices:
     extent: Extent | None = None
     # A raster of heights in any CRS, for a source that has none of its own.
     dem: str | None = None
+    # Apply the phase calibration that comes with a BIOMASS product.
+    own_calibration: bool = False
 
     def kept(self, dates: Sequence[dt.date], path: Path) -> list[int]:
         """The indices of the images that are not left out, in order of date."""
@@ -51,6 +53,18 @@ class Choices:
                 f"{MAX_ACQUISITIONS}."
             )
         return kept
+
+    def kept_pairs(
+        self, pairs: Sequence[Sequence[dt.date]], path: Path
+    ) -> tuple[list[dt.date], list[tuple[int, int]], list[int]]:
+        """The dates that stay, their pairs in order, and the index of each of these in `pairs`."""
+        self.kept(list({date for pair in pairs for date in pair}), path)
+        kept = [n for n, pair in enumerate(pairs) if not set(pair) & set(self.excluded)]
+        if not kept:
+            raise SartomoError(f"Each interferogram of {path} has a date that is left out.")
+        kept.sort(key=lambda n: tuple(pairs[n]))
+        dates = sorted({date for n in kept for date in pairs[n]})
+        return dates, [(dates.index(pairs[n][0]), dates.index(pairs[n][1])) for n in kept], kept
 
     def choose_polarisation(
         self, found: Collection[str | None], path: Path, monitor: Monitor

@@ -26,12 +26,16 @@ class Extent(NamedTuple):
     north: float
     crs: str = ""
 
+    def points(self) -> np.ndarray:
+        """The x and y of points all over it."""
+        mesh = np.meshgrid(np.linspace(*self[:2], 9), np.linspace(*self[2:4], 9))
+        return np.reshape(mesh, (2, -1))
+
     def to(self, crs: str) -> Extent:
         """The box around this one in another CRS. An extent without a CRS stays as it is."""
         if not self.crs or self.crs == crs:
             return self
-        across, up = np.meshgrid(np.linspace(*self[:2], 9), np.linspace(*self[2:4], 9))
-        x, y = Projection(self.crs, crs)(across.ravel(), up.ravel())
+        x, y = Projection(self.crs, crs)(*self.points())
         if crs == DEGREES:
             x = x[0] + wrapped(x - x[0])
         return Extent(x.min(), x.max(), y.min(), y.max(), crs)

@@ -16,13 +16,14 @@ from ..storage.grid import Window
 from ..storage.stack import Stack
 from .assembly import assemble
 from .choices import AUTO, Choices
-from .processors import gamma, isce, mintpy, snap, stamps
+from .missions import biomass, nisar, opera
+from .processors import gamma, isce, licsar, mintpy, snap, stamps
 from .reading.files import Files
 from .table.radar import check_wavelength
 
 # Each has `find(path)`, which gives the main file or folder or else None, and `describe`.
 # The StaMPS export looks like GAMMA's files, so it comes first.
-FORMATS: tuple[Any, ...] = (stamps, snap, isce, mintpy, gamma)
+FORMATS: tuple[Any, ...] = (stamps, snap, isce, mintpy, gamma, licsar, biomass, opera, nisar)
 
 
 class UnknownFormat(SartomoError):
@@ -53,10 +54,11 @@ def _import(path: Path, choices: Choices, files: Files) -> Stack:
     module, main = next(found, (None, None))
     if not module:
         raise UnknownFormat(
-            f"{path} is not in a format that can be imported. Give a SNAP .dim file, a StaMPS "
-            "export (the folder with rslc and diff0), an ISCE2 stack (the folder with merged), "
-            "MiaplPy's slcStack.h5, or GAMMA's SLC_tab or folder of .rslc and .par files. For "
-            "other rasters, use Build stack."
+            f"{path} is not in a format that can be imported. Give a folder of OPERA CSLC, NISAR "
+            "GSLC or BIOMASS L1c products under their own names; a SNAP .dim file; a StaMPS export "
+            "or snap2stamps project; an ISCE2 stack (the folder with merged); slcStack.h5 or "
+            "ifgramStack.h5; GAMMA's SLC_tab or folder of .rslc and .par files; or LiCSAR's GEOC "
+            "folder. For other rasters, use Build stack."
         )
     # Damaged headers lead to NaN, which the checks along the way refuse.
     with np.errstate(all="ignore"):

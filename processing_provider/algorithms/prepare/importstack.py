@@ -8,6 +8,7 @@ import re
 from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
+    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
@@ -21,16 +22,17 @@ from ...base.stack_maker import StackMaker, extent_of
 
 
 class ImportStack(StackMaker):
-    """Turns coregistered radar images, as a SAR processor wrote them, into a stack: the one raster
-    that the other algorithms read. Dates, baselines and positions come from the files.
+    """Turns coregistered radar images, as a mission publishes them or a SAR processor wrote them,
+    into a stack: the one raster that the other algorithms read. Dates, baselines and positions
+    come from the files.
 
-    It recognises SNAP's .dim products (coregistered images or interferograms), SNAP's StaMPS
-    export, GAMMA, ISCE2's topsStack and stripmapStack, and MiaplPy's slcStack.h5. For other
-    rasters, use Build stack.
+    It recognises OPERA CSLC-S1, NISAR GSLC and BIOMASS L1c downloads; SNAP's .dim products, its
+    StaMPS export and snap2stamps; GAMMA; ISCE2's topsStack and stripmapStack; MiaplPy's
+    slcStack.h5 and MintPy's ifgramStack.h5; and LiCSAR. For other rasters, use Build stack.
 
-    The stack stays in radar geometry, so it does not overlay a map; Geocode later places the
-    results. Complex rasters draw blank in QGIS, so look at the mean amplitude. Keep the file that
-    ends in .geometry.tif beside the stack.
+    A stack in radar geometry does not overlay a map; Geocode later places the results. Complex
+    rasters draw blank in QGIS, so look at the mean amplitude. Keep the file that ends in
+    .geometry.tif beside the stack.
 
     The log says what was found and what was assumed, and the advanced parameters override each
     assumption. If buildings later point downward, import again with Mirror heights.
@@ -39,39 +41,55 @@ class ImportStack(StackMaker):
     NAME, TITLE, GROUP = "importstack", "Import stack", "prepare"
 
     def define(self) -> None:
-        label = "Processor's folder, or a main file in it"
+        label = "Folder of images, or a main file in it"
         self.add(
             # QGIS's own filter, *.*, would refuse folders and SLC_tab.
             QgsProcessingParameterFile("INPUT", label, fileFilter="All files (*)"),
-            "Such as a .dim file, an .rslc or .slc image or its header, SLC_tab or slcStack.h5. "
-            "To give a folder, type or drop its path.",
-        )
-        self.add_choice(
-            "FLATTEN",
-            "Heights count from",
-            "With DEM, heights are above the terrain model that the processor used, which suits "
-            "hilly ground: the search for heights can stay narrow.",
-            (ELLIPSOID, DEM),
+            "Such as one date's .h5 file, a .dim file, an .rslc or .slc image, or SLC_tab. To give "
+            "a folder, type or drop its path.",
         )
         self.add(
-            QgsProcessingParameterExtent("EXTENT", "Crop to", optional=True),
-            "An area on the map, in any CRS; or, without a CRS, on the amplitude layer of an "
-            "earlier import, where x is the column and y is minus the row.",
+            QgsProcessingParameterExtent("EXTENT", "Area to import", optional=True),
+            "An area on the map, in any CRS; a few kilometres are a good start. Without a CRS, "
+            "an area on the amplitude layer of an earlier import.",
+        )
+        self.add(
+            QgsProcessingParameterRasterLayer("DEM", "Terrain heights (DEM)", optional=True),
+            "For OPERA and NISAR, whose files lack the heights that they were made with. Without "
+            "it, heights are only known above the terrain. In any CRS.",
         )
         self.add(
             QgsProcessingParameterString("EXCLUDE", "Dates to leave out", optional=True),
             "Such as 2016-06-02, 2016-08-13. Their images are not read.",
+        )
+        self._define_advanced()
+        self.add_mirror_and_outputs()
+
+    def _define_advanced(self) -> None:
+        self.add_choice(
+            "FLATTEN",
+            "Heights count from",
+            "With DEM, heights are above the terrain model that the processor used, which suits "
+            "hilly ground. Auto takes the ellipsoid for a processor's images in radar geometry, "
+            "and the DEM for downloaded products and for phases without amplitudes.",
+            (ELLIPSOID, DEM, AUTO),
+            AUTO,
+            advanced=True,
         )
         self.add_choice(
             "POLARISATION",
             "Polarisation",
             "For files that have several. Auto takes the first in this list that is there.",
             (AUTO, *POLARISATIONS),
+            advanced=True,
         )
-        self._define_advanced()
-        self.add_mirror_and_outputs()
-
-    def _define_advanced(self) -> None:
+        self.add_flag(
+            "OWN_CALIBRATION",
+            "Apply BIOMASS's phase calibration",
+            "Removes the phase of the ground as ESA estimated it, and with it what blurs a "
+            "tomogram. Heights then count from that ground.",
+            advanced=True,
+        )
         needed = "Only for ISCE2's stripmapStack, whose files do not give it in a safe form."
         self.add_number("WAVELENGTH", "Wavelength (m)", needed, minimum=0, advanced=True)
         self.add_number(
@@ -115,6 +133,8 @@ class ImportStack(StackMaker):
             job.flag("CONJUGATE"),
             job.flag("MIRROR"),
             extent_of(job),
+            job.raster_path("DEM") if job.is_set("DEM") else None,
+            job.flag("OWN_CALIBRATION"),
         )
         self.write(job, *import_stack(job.value("File", "INPUT"), choices, job.monitor))
 

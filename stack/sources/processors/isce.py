@@ -20,7 +20,7 @@ from ...storage.grid import Grid
 from ..choices import Choices
 from ..description import DEM, Description, Flattening, View
 from ..reading.files import Files, as_heights, as_positions, check_size, listing, roots_of
-from ..reading.headers import EPOCH, parse_date
+from ..reading.headers import EPOCH, parse_date, read_text
 from ..table.radar import LOW_RANGE
 from ..viewing.angles import Angles, ranges_from_incidence
 from ..viewing.orbits import Sight, StateVectors, to_points
@@ -45,14 +45,22 @@ def find(path: Path) -> Path | None:
 
 
 def _raster_files(folder: Path, stem: str) -> list[Path]:
-    """What GDAL can open for a raster: full resolution first, and the VRT before the binary."""
+    """What GDAL can open for a raster, full resolution first."""
     found = []
     for name in (f"{stem}.full", stem):
-        if (folder / f"{name}.vrt").is_file():
-            found.append(folder / f"{name}.vrt")
-        elif (folder / name).is_file():
-            found.append(folder / name)
+        binary, vrt = folder / name, folder / f"{name}.vrt"
+        if vrt.is_file() and not _replaces(binary, vrt):
+            found.append(vrt)
+        elif binary.is_file():
+            found.append(binary)
     return found
+
+
+def _replaces(binary: Path, vrt: Path) -> bool:
+    """A VRT describes the binary, or is the mosaic of bursts elsewhere that it was made from."""
+    headers = (binary.with_suffix(".hdr"), Path(f"{binary}.hdr"), Path(f"{binary}.xml"))
+    is_readable = binary.is_file() and any(header.is_file() for header in headers)
+    return is_readable and "VRTRawRasterBand" not in read_text(vrt)
 
 
 def _slc_file(merged: Path, date: dt.date) -> Path:

@@ -1,182 +1,146 @@
-"""MiaplPy's slcStack.h5, with geometryRadar.h5 beside it."""
+"""MiaplPy's slcStack.h5 and MintPy's ifgramStack.h5, whole or cropped, with their geometry file."""
 
 from __future__ import annotations
 
-from functools import partial
+import datetime as dt
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from osgeo import gdal, gdal_array
 
 from ....solvers.errors import SartomoError
-from ....solvers.geometry.acquisitions import MAX_ACQUISITIONS
+from ....solvers.geometry.graph import Graph
 from ...storage.dates_at_fault import blaming
-from ...storage.fields import Field, sample
-from ...storage.grid import Grid, Window
-from ...storage.rasters import gdal_errors
+from ...storage.fields import Field
 from ..choices import Choices
-from ..description import DEM, NONE, Description, Flattening, View
-from ..reading.files import Files, as_heights, as_positions, check_size
+from ..description import DEM, NONE, Description, Flattening
+from ..reading.files import Files, listing
+from ..reading.hdf5 import Hdf5File
 from ..reading.headers import AGAIN, Entries, parse_date
-from ..reading.lzf import LzfRaster
-from ..viewing.angles import Angles
+from ..reading.phases import phasors
+from ..viewing.orbits import MAX_BASELINE
+from ..viewing.ready_made import PairNetwork
+from .mintpy_geometry import ATTRIBUTES, Geometry, grid_of
 
-STACK, GEOMETRY = "slcStack.h5", "geometryRadar.h5"
-# Only these are read, since GDAL fails on some kinds of attribute.
-ATTRIBUTES = (
-    "WAVELENGTH",
-    "STARTING_RANGE",
-    "RANGE_PIXEL_SIZE",
-    "PROCESSOR",
-    "PLATFORM",
-    "BEAM_MODE",
-)
+STACKS = ("slcStack", "ifgramStack")
+FOLDERS = ("", "inputs", "miaplpy/inputs", "mintpy/inputs")
+# Processors whose baselines have our sign.
+SAME_SIGN = ("gamma", "snap")
 
 
 def find(path: Path) -> Path | None:
     if path.is_file():
-        if path.name == GEOMETRY:
-            return path.with_name(STACK)
-        return path if path.name.startswith("slcStack") and path.suffix == ".h5" else None
-    options = (path / folder / STACK for folder in ("", "inputs", "miaplpy/inputs"))
-    return next((option for option in options if option.is_file()), None)
-
-
-class Hdf5File:
-    """The root group's attributes and datasets."""
-
-    def __init__(self, path: Path, files: Files) -> None:
-        if not files.note(path).is_file():
-            raise SartomoError(f"{path} is missing. Keep {STACK} and {GEOMETRY} in one folder.")
-        if not hasattr(gdal, "OF_MULTIDIM_RASTER") or not gdal.GetDriverByName("HDF5"):
-            raise SartomoError(
-                f"{path} needs GDAL 3.1 or later with its HDF5 driver, which this QGIS lacks. "
-                "Install that, or import ISCE2's own folder."
-            )
-        self.path, self._monitor = path, files.monitor
-        with self._errors():
-            flags = gdal.OF_MULTIDIM_RASTER | gdal.OF_VERBOSE_ERROR
-            self._root = gdal.OpenEx(str(path), flags, allowed_drivers=["HDF5"]).GetRootGroup()
-            self.names: list[str] = self._root.GetMDArrayNames() or []
-            wanted = [a for a in self._root.GetAttributes() if a.GetName().upper() in ATTRIBUTES]
-            attributes = [(a.GetName(), a.ReadAsString() or "") for a in wanted]
-        self.attributes = Entries(path, attributes)
-
-    def _errors(self) -> Any:
-        return gdal_errors(f"Cannot read {self.path} as HDF5; it may be truncated", AGAIN)
-
-    def _array(self, name: str, rank: int) -> tuple[Any, list[int]]:
-        if name not in self.names:
-            raise SartomoError(f"{self.path} lacks '{name}'. Run MiaplPy's load step again.")
-        with self._errors():
-            array = self._root.OpenMDArray(name)
-            shape = [dimension.GetSize() for dimension in array.GetDimensions()]
-        if len(shape) != rank or not all(shape):
-            raise SartomoError(f"'{name}' in {self.path} has the shape {shape}. {AGAIN}")
-        return array, shape
-
-    def shape(self, name: str, rank: int) -> list[int]:
-        return self._array(name, rank)[1]
-
-    def per_image(self, name: str, count: int) -> list[str]:
-        array, shape = self._array(name, 1)
-        if shape != [count]:
-            raise SartomoError(
-                f"{self.path} has {shape[0]} of '{name}' for {count} images. {AGAIN}"
-            )
-        with self._errors():
-            is_text = array.GetDataType().GetClass() == gdal.GEDTC_STRING
-            return [str(value) for value in (array.Read() if is_text else array.ReadAsArray())]
-
-    def layers(self, name: str, grid: Grid, rank: int = 2) -> list[Field]:
-        """A field per layer of a real 2-D or a complex 3-D dataset."""
-        # GDAL's raster view of an HDF5 file would load all latitudes and longitudes on opening.
-        array, (*count, rows, cols) = self._array(name, rank)
-        check_size(f"'{name}' in {self.path}", Grid(rows, cols), grid)
-        kind = array.GetDataType().GetNumericDataType()
-        if kind == gdal.GDT_Unknown or bool(gdal.DataTypeIsComplex(kind)) != (rank == 3):
-            raise SartomoError(f"'{name}' in {self.path} has the wrong data type. {AGAIN}")
-        stored = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(kind)).newbyteorder("<")
-        packed = LzfRaster(self.path, name, stored, self._monitor)
-
-        def read(layer: int, window: Window) -> np.ndarray:
-            if packed.chunks:
-                return packed.read(layer, window)
-            start, size = [layer, *window[:2]][-rank:], [1, *window[2:]][-rank:]
-            with self._errors():
-                values = array.ReadAsArray([*map(int, start)], [*map(int, size)])
-            return values if rank == 3 else values[None].astype(float)
-
-        return [partial(read, layer) for layer in range(count[0] if count else 1)]
+        names = [re.sub("geometry(Radar|Geo)", stack, path.name) for stack in STACKS]
+        found = [path.with_name(name) for name in names if re.search(r"(slc|ifgram)Stack", name)]
+        return next((file for file in found if file.suffix == ".h5" and file.is_file()), None)
+    # Images before interferograms, and the whole before its subsets.
+    patterns = [form.format(stack) for stack in STACKS for form in ("{}.h5", "*{}*.h5")]
+    found = [
+        file for name in patterns for folder in FOLDERS for file in listing(path / folder, name)
+    ]
+    return found[0] if found else None
 
 
 def describe(path: Path, choices: Choices, files: Files) -> Description:
-    stack, geometry = Hdf5File(path, files), Hdf5File(path.with_name(GEOMETRY), files)
-    count, rows, cols = stack.shape("slc", 3)
-    if count > 10 * MAX_ACQUISITIONS:
-        raise SartomoError(f"{path} has too many images: {count}. Load fewer in MiaplPy.")
-    grid, attributes = Grid(rows, cols), stack.attributes
-    found = [date for date in map(parse_date, stack.per_image("date", count)) if date]
-    if len(found) < count:
+    stack = Hdf5File(path, "stack of MiaplPy or MintPy", files)
+    is_paired = "slcStack" not in path.name
+    name = "slc"
+    if is_paired:
+        name = "wrapPhase" if "unwrapPhase" not in stack and "wrapPhase" in stack else "unwrapPhase"
+    count, rows, cols = stack.shape(name, 3)
+    attributes = stack.attributes(ATTRIBUTES)
+    grid = grid_of(attributes, rows, cols)
+    texts = stack.texts("date", count, 2) if is_paired else stack.texts("date", count)
+    found = [date for date in map(parse_date, texts) if date]
+    if len(found) < len(texts):
         raise SartomoError(f"Not every 'date' in {path} is a date such as 20160614. {AGAIN}")
-    kept = choices.kept(found, path)
-    texts, lengths = stack.per_image("bperp", count), []
-    for n in kept:
-        with blaming(found[n]):
-            lengths.append(Entries(path, [("bperp", texts[n])]).number("bperp", -3e4, 3e4))
-    sign, flattening, source = _conventions(attributes, files)
+    pairs, own_kz = None, True
+    if is_paired:
+        flags = stack.numbers("dropIfgram", count) if "dropIfgram" in stack else np.ones(count)
+        # Despite its name, the flag is true for those to keep.
+        used = np.flatnonzero(flags)
+        dates, pairs, order = choices.kept_pairs([found[2 * n : 2 * n + 2] for n in used], path)
+        kept, blamed = list(used[order]), [dates[second] for _, second in pairs]
+    else:
+        kept = choices.kept(found, path)
+        dates = blamed = [found[n] for n in kept]
+    lengths = _lengths(stack, count, kept, blamed)
+    if pairs:
+        lengths, own_kz = _per_date(path, dates, pairs, lengths, files)
+    sign, flattening, source = _conventions(attributes, is_paired, files)
+    geometry = Geometry(path, attributes, grid, files)
+    layers = stack.layers(name, grid, float if is_paired else np.complex64)
 
-    def optional(name: str) -> Field | None:
-        return geometry.layers(name, grid)[0] if name in geometry.names else None
+    def layer(index: int) -> Field:
+        read = layers[kept[index]]
+        return (lambda window: phasors(read(window))) if is_paired else read
 
-    angles = Angles(geometry.layers("incidenceAngle", grid)[0], optional("azimuthAngle"))
-    dem, ranges = optional("height"), optional("slantRangeDistance")
-    latitude, longitude = optional("latitude"), optional("longitude")
-    positions = as_positions(latitude, longitude) if latitude and longitude else None
-    # ANTENNA_SIDE cannot tell: MiaplPy writes "right" for every stripmap stack.
-    if positions and attributes.text("PROCESSOR").lower().startswith("isce"):
-        angles.check_looks_right(path, grid, positions)
-
-    def view(rows: np.ndarray, cols: np.ndarray, _: np.ndarray) -> View:
-        if ranges:
-            slant_range = sample(ranges, rows, cols)[0]
-        else:
-            spacing = attributes.number("RANGE_PIXEL_SIZE", 1e-3, 1e4)
-            slant_range = attributes.number("STARTING_RANGE", 1, 5e7) + cols * spacing
-        baselines = sign * np.outer(lengths, np.ones(len(rows)))
-        return View(baselines, slant_range, *angles.at(rows, cols))
-
-    layers = stack.layers("slc", grid, 3)
     return Description(
-        "MiaplPy",
+        "MintPy" if is_paired else "MiaplPy",
         path,
         grid,
-        [found[n] for n in kept],
+        dates,
         attributes.number("WAVELENGTH", 1e-3, 10),
-        files.stacked(lambda n: layers[kept[n]], [found[n] for n in kept]),
+        files.stacked(layer, blamed),
         flattening,
-        view,
+        geometry.viewer(sign * lengths),
         source,
-        dem=as_heights(dem) if dem else None,
-        positions=positions,
+        pairs,
+        dem=geometry.dem,
+        positions=geometry.positions,
+        own_kz=own_kz,
+        has_amplitudes=not is_paired,
     )
 
 
-def _conventions(attributes: Entries, files: Files) -> tuple[int, Flattening, str]:
-    """The baselines' sign, the flattening and the baselines' source: MiaplPy inherits them."""
+def _lengths(
+    stack: Hdf5File, count: int, kept: Sequence[int], dates: Sequence[dt.date]
+) -> np.ndarray:
+    texts, lengths = stack.texts("bperp", count), []
+    for index, date in zip(kept, dates):
+        with blaming(date):
+            entry = Entries(stack.path, [("bperp", texts[index])])
+            lengths.append(entry.number("bperp", -MAX_BASELINE, MAX_BASELINE))
+    return np.array(lengths)
+
+
+def _per_date(
+    path: Path,
+    dates: Sequence[dt.date],
+    pairs: Sequence[tuple[int, int]],
+    lengths: np.ndarray,
+    files: Files,
+) -> tuple[np.ndarray, bool]:
+    def error(index: int, problem: str) -> SartomoError:
+        first, second = (dates[image] for image in pairs[index])
+        return SartomoError(f"{path}, {first} to {second}: {problem}.")
+
+    network = PairNetwork(Graph(tuple(pairs)), len(dates))
+    return network.checked(lengths, error, files.monitor)
+
+
+def _conventions(attributes: Entries, is_paired: bool, files: Files) -> tuple[int, Flattening, str]:
+    """The baselines' sign, the flattening and the baselines' source: loading inherits them."""
     processor = attributes.text("PROCESSOR").lower()
     if not processor.startswith("isce"):
-        basis = f"assumed, as it comes from '{processor or 'an unnamed processor'}'"
-        return 1, Flattening(NONE, basis), "'bperp'"
+        origin = f"'{processor or 'an unnamed processor'}'"
+        if not is_paired:
+            return 1, Flattening(NONE, f"assumed, as it comes from {origin}"), "'bperp'"
+        if processor not in SAME_SIGN:
+            files.monitor.warn(
+                f"The sign of baselines from {origin} is not known, and is taken as it is. Check "
+                "that buildings point upward."
+            )
+        return 1, Flattening(DEM, "as MintPy needs its interferograms"), "'bperp'"
     flattening = Flattening(DEM, "assumed, as ISCE2 does so unless told otherwise")
     mode = attributes.text("beam_mode").upper()
     if not mode:
         is_sentinel = attributes.text("PLATFORM").lower().startswith(("sen", "s1"))
         mode = "IW" if is_sentinel or "tops" in processor else "SM"
         files.monitor.warn(
-            f"{STACK} has no beam_mode, which decides the baselines' sign; {mode} is assumed. "
-            "Check that buildings point upward."
+            f"{attributes.path.name} has no beam_mode, which decides the baselines' sign; {mode} "
+            "is assumed. Check that buildings point upward."
         )
     if mode == "IW":
         return -1, flattening, "'bperp', with the sign changed as topsStack needs"

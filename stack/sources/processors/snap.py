@@ -1,51 +1,30 @@
-"""SNAP's BEAM-DIMAP: a .dim file and a .data folder, of coregistered SLCs or interferograms."""
+"""SNAP's BEAM-DIMAP: a .dim file and a .data folder, of coregistered SLCs or interferograms.
+
+snap2stamps writes one such product for each pair, in the folders coreg and ifg.
+"""
 
 from __future__ import annotations
 
-import datetime as dt
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
-from xml.etree.ElementTree import Element
-
-import numpy as np
 
 from ....solvers.errors import SartomoError
+from ...monitor import Monitor
+from ...storage.dates_at_fault import DateError, blaming
 from ...storage.fields import Field
-from ..choices import POLARISATIONS, Choices
+from ..choices import Choices
 from ..description import NONE, Description, Flattening
-from ..reading.files import Files, as_heights, as_positions, joined, listing
-from ..reading.headers import AGAIN, parse_date
+from ..reading.files import Files, as_heights, as_positions, listing
+from ..reading.headers import dates_in_name
 from ..viewing.orbits import Formation
-from .snap_metadata import Metadata
+from .snap_metadata import Image
+from .snap_product import Band, ImageKey, Product, complex_bands
 
 LATITUDES = ("orthorectifiedLat", "lat_band", "latitude", "lat")
 LONGITUDES = ("orthorectifiedLon", "lon_band", "longitude", "lon")
-
-
-class Band(NamedTuple):
-    """What the name of a real part tells: i_IW1_VV_slv1_12Nov2016, i_ifg_VV_<date>_<date>."""
-
-    name: str
-    dates: tuple[dt.date, ...]
-    polarisation: str | None
-    is_interferogram: bool
-    is_reference: bool
-
-    @classmethod
-    def parse(cls, name: str) -> Band | None:
-        words = name.split("_")
-        dates = [date for date in map(parse_date, words) if date]
-        is_interferogram = "ifg" in words
-        if words[0] != "i" or len(dates) < 1 + is_interferogram:
-            return None
-        polarisation = next((word for word in words if word in POLARISATIONS), None)
-        # A stack of stacks piles up tags, and the last one counts.
-        tags = re.findall(r"_(mst|ref|slv|sec)\d*(?=_)", name)
-        is_reference = bool(tags) and tags[-1] in ("mst", "ref")
-        kept = dates[:2] if is_interferogram else dates[-1:]
-        return cls(name, tuple(kept), polarisation, is_interferogram, is_reference)
+PAIR_NAME = r"(\d{8})_\d{8}((?:_\w+)?)\.dim"
 
 
 def find(path: Path) -> Path | None:
@@ -54,131 +33,129 @@ def find(path: Path) -> Path | None:
     for folder in (path, *path.parents)[:3]:
         if folder.suffix == ".data" and folder.is_dir():
             return folder.with_suffix(".dim")
-    found = listing(path, "*.dim") if path.is_dir() else []
-    if len(found) > 1:
-        names = ", ".join(file.name for file in found[:8])
-        raise SartomoError(f"{path} has {len(found)} SNAP products: {names}. Choose one .dim file.")
-    return found[0] if found else None
+    for folder in (path, path / "coreg", path / "ifg"):
+        found = listing(folder, "*.dim") if folder.is_dir() else []
+        if len(found) > 1 and found != _pair_products(found[0]):
+            names = ", ".join(file.name for file in found[:8])
+            raise SartomoError(
+                f"{folder} has {len(found)} SNAP products: {names}. Choose one .dim file; that of "
+                "one pair stands for all pairs of its reference and swath."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _pair_products(path: Path) -> list[Path]:
+    """Those named <reference>_<date>_<swath>.dim with the same reference and swath."""
+    if not (named := re.fullmatch(PAIR_NAME, path.name)):
+        return [path]
+    found = listing(path.parent, f"{named[1]}_{'[0-9]' * 8}{named[2]}.dim")
+    return [file for file in found if len(dates_in_name(file)) > 1] or [path]
+
+
+def _products(path: Path, choices: Choices, files: Files) -> tuple[list[Product], Choices]:
+    """The product, or those of all pairs; and the choices less the dates that this left out."""
+    paths = _pair_products(path)
+    if len(paths) == 1 or _has_many_dates(path):
+        return [Product(path, files)], choices
+    reference, dates = dates_in_name(path)[0], [dates_in_name(file)[1] for file in paths]
+    choices.kept([reference, *dates], path.parent)
+    products = []
+    for file, date in zip(paths, dates):
+        with blaming(date):
+            if date not in choices.excluded:
+                products.append(Product(file, files))
+                if not products[-1].metadata.shares_grid(products[0].metadata):
+                    raise SartomoError(
+                        f"{file} covers other pixels than {products[0].metadata.path.name}. "
+                        "Process all pairs with the same bursts and subset."
+                    )
+    files.monitor.info(f"Joining the {len(products)} products of pairs in {path.parent}.")
+    return products, replace(choices, excluded={reference} & set(choices.excluded))
+
+
+def _has_many_dates(path: Path) -> bool:
+    """A whole stack may be named after its first and last date."""
+    bands = (Band.parse(file.stem) for file in listing(path.with_suffix(".data"), "i_*.hdr"))
+    return len({date for band in bands if band for date in band.dates}) > 2
 
 
 def describe(path: Path, choices: Choices, files: Files) -> Description:
-    document = files.xml(path)
-    metadata, stored = Metadata(path, document), _stored_bands(path, document)
-    metadata.check_is_slant_range()
+    products, choices = _products(path, choices, files)
+    metadata = products[0].metadata
     grid, track = metadata.grid, metadata.track()
-    bands = _complex_bands(path, stored, choices, files)
-    members = [_images_of(band, metadata) for band in bands]
-    if len(set(members)) < len(members):
-        twins = [band.name for band, key in zip(bands, members) if members.count(key) > 1]
-        raise SartomoError(
-            f"{path} has several bands of the same image: {', '.join(twins[:4])}. Keep one swath, "
-            "or merge the swaths with TOPSAR-Merge."
-        )
-    named = sorted({image for images in members for image in images})
-    dates = [metadata.images[image].date for image in named]
-    allowed = [named[index] for index in choices.kept(dates, path)]
-    layers = {images: band for images, band in zip(members, bands) if set(images) <= set(allowed)}
-    if not layers:
+    named = {band.polarisation for band in map(Band.parse, products[0].stored) if band}
+    polarisation = choices.choose_polarisation(named, path, files.monitor)
+    images: dict[ImageKey, Image] = {}
+    layers: dict[tuple[ImageKey, ...], tuple[Product, Band]] = {}
+    for product in reversed(products):
+        with blaming(product.metadata.images[-1].date if len(products) > 1 else None):
+            for band, members in complex_bands(product, polarisation).items():
+                images.update(members)
+                layers[tuple(members)] = product, band
+    keys = sorted(images)
+    allowed = {keys[index] for index in choices.kept([date for date, _ in keys], path)}
+    order = sorted(members for members in layers if set(members) <= allowed)
+    if not order:
         raise SartomoError(f"Each interferogram of {path} has a date that is left out. Keep more.")
-    used = [image for image in allowed if any(image in images for images in layers)]
-    order = sorted(layers, key=lambda images: [used.index(image) for image in images])
-    images = [metadata.images[image] for image in used]
-    formation = Formation(track, [image.state_vectors() for image in images], grid.rows)
-
-    def real(names: Sequence[str]) -> Field | None:
-        present = [stored[name] for name in names if name in stored]
-        return files.raster(present[0], grid, np.float64) if present else None
-
-    dem = real(["elevation", *(name for name in stored if name.startswith("elevation"))])
-    latitude, longitude = real(LATITUDES), real(LONGITUDES)
+    used = sorted({key for members in order for key in members})
+    dates = [date for date, _ in used]
+    formation = Formation(track, [images[key].state_vectors() for key in used], grid.rows)
     flattening, pairs = Flattening(NONE, "SNAP's coregistration removes no phase"), None
-    if bands[0].is_interferogram:
-        flattening = metadata.interferogram_flattening(bands[0].name, files.monitor)
+    if any(len(members) > 1 for members in order):
+        flattening = _flattening([layers[members] for members in order], files)
         pairs = [(used.index(first), used.index(second)) for first, second in order]
-    dates = [image.date for image in images]
+    dem, positions = _geometry(products[0], files)
     is_bistatic = metadata.entries.text("bistatic_stack") == "1"
+
+    def samples(index: int) -> Field:
+        product, band = layers[order[index]]
+        return product.samples(band)
+
     return Description(
         "SNAP BEAM-DIMAP",
-        path,
+        path if len(products) == 1 else path.parent,
         grid,
         dates,
         metadata.wavelength,
-        files.stacked(
-            lambda n: _samples(layers[order[n]].name, stored, metadata, files),
-            [layers[key].dates[-1] for key in order],
-        ),
+        files.stacked(samples, [members[-1][0] for members in order]),
         flattening,
         formation.view,
         "the orbits",
         pairs,
         formation.range_differences,
         track.locate,
-        as_heights(dem) if dem else None,
-        as_positions(latitude, longitude) if latitude and longitude else None,
+        dem,
+        positions,
         metadata.mean_height,
         {n: dates.index(date) for n, date in enumerate(dates) if is_bistatic and date in dates[:n]},
-        bands[0].polarisation,
+        polarisation,
     )
 
 
-def _stored_bands(path: Path, document: Element) -> dict[str, Path]:
-    """The file of each band that has one."""
-    links = {
-        file.findtext("BAND_INDEX"): link.get("href", "")
-        for file in document.iterfind("Data_Access/Data_File")
-        for link in file.iterfind("DATA_FILE_PATH")
-    }
-    stored = {}
-    for band in document.iterfind("Image_Interpretation/Spectral_Band_Info"):
-        name = band.findtext("BAND_NAME", "").strip()
-        if link := links.get(band.findtext("BAND_INDEX")):
-            *folders, file = link.replace("\\", "/").split("/")
-            # People rename the .dim with its folder, or without, or copy both.
-            folder = path.with_suffix(".data")
-            if not folder.is_dir():
-                folder = path.parent.joinpath(*folders)
-            stored[name] = folder / f"{file.removesuffix('.hdr')}.img"
-    return stored
+def _flattening(layers: Sequence[tuple[Product, Band]], files: Files) -> Flattening:
+    """What was removed from the interferograms. It must be the same in all products."""
+    first, first_band = layers[0]
+    found = first.metadata.interferogram_flattening(first_band.name, files.monitor)
+    for product, band in layers:
+        own = product.metadata.interferogram_flattening(band.name, Monitor())
+        if own.surface != found.surface or not band.is_interferogram:
+            problem = f"was not processed like {first.metadata.path.name}. Process all pairs alike."
+            raise DateError(f"{product.metadata.path} {problem}", band.dates[-1])
+    return found
 
 
-def _complex_bands(
-    path: Path, stored: dict[str, Path], choices: Choices, files: Files
-) -> list[Band]:
-    """Those of one polarisation: the images if there is a stack of them, else interferograms."""
-    bands = [band for band in map(Band.parse, stored) if band]
-    chosen = choices.choose_polarisation({b.polarisation for b in bands}, path, files.monitor)
-    bands = [band for band in bands if band.polarisation in (chosen, None)]
-    images = [band for band in bands if not band.is_interferogram]
-    interferograms = [band for band in bands if band.is_interferogram]
-    if not bands:
-        raise SartomoError(
-            f"{path} has no complex bands with dates, such as i_VV_mst_14Jun2016. Give a "
-            "coregistered stack of SLCs, or its interferograms with their i and q bands."
-        )
-    return images if len(images) > len(interferograms) else interferograms
-
-
-def _images_of(band: Band, metadata: Metadata) -> tuple[int, ...]:
-    """The band's image, or its pair, as indices of the metadata's images."""
-    found: list[int] = []
-    for date in band.dates:
-        options = [n for n, image in enumerate(metadata.images) if image.date == date]
-        is_secondary = bool(found) or not (band.is_interferogram or band.is_reference)
-        if is_secondary and len(options) > 1:
-            # Images of one date are told apart by the bands that their metadata lists.
-            options = [n for n in options if n and n not in found]
-            options = [n for n in options if band.name in metadata.images[n].bands] or options
-        if not options:
-            raise SartomoError(
-                f"{metadata.path} has no metadata, and so no orbit, for {date} (band {band.name}). "
-                "Coregister the stack again, and keep the metadata when taking a subset."
-            )
-        found.append(options[0])
-    return tuple(found)
-
-
-def _samples(name: str, stored: dict[str, Path], metadata: Metadata, files: Files) -> Field:
-    twin = f"q{name[1:]}"
-    if twin not in stored:
-        raise SartomoError(f"{metadata.path} has the band {name} but not {twin}. {AGAIN}")
-    return joined(*(files.raster(stored[n], metadata.grid, np.float32) for n in (name, twin)))
+def _geometry(product: Product, files: Files) -> tuple[Field | None, Field | None]:
+    """The heights and positions. snap2stamps keeps those of coreg in ifg."""
+    path = product.metadata.path
+    twin = path.parent.parent / "ifg" / path.name
+    if path.parent.name == "coreg" and "elevation" not in product.stored and twin.is_file():
+        with blaming(product.metadata.images[-1].date):
+            other = Product(twin, files)
+        if other.metadata.shares_grid(product.metadata):
+            product = other
+    dem = product.real(["elevation", *(n for n in product.stored if n.startswith("elevation"))])
+    latitude, longitude = product.real(LATITUDES), product.real(LONGITUDES)
+    positions = as_positions(latitude, longitude) if latitude and longitude else None
+    return as_heights(dem) if dem else None, positions

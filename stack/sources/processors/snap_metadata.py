@@ -88,6 +88,13 @@ class Metadata:
                 "or the interferograms from before that step, in slant range."
             )
 
+    def shares_grid(self, other: Metadata) -> bool:
+        """Whether both are coregistered to the same pixels of the same reference."""
+        mine, theirs = self.track(), other.track()
+        rows = (mine.first_time - theirs.first_time) / mine.line_time
+        cols = (mine.near_range - theirs.near_range) / mine.range_spacing
+        return self.grid == other.grid and max(abs(rows), abs(cols)) < 0.1
+
     def track(self) -> Track:
         entries, rows = self.entries, self.grid.rows
         first, step = (

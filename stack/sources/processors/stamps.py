@@ -37,12 +37,13 @@ REMEDY = "Run StaMPS Export again, or import SNAP's .dim file instead."
 
 def find(path: Path) -> Path | None:
     for root in roots_of(path, FOLDERS, 2):
-        for file in listing(root / "rslc", "*.rslc.par")[:1]:
-            par = Entries.read(file)
-            if "azimuth_angle" not in par or par.text("near_range_slc") == par.text(
-                "far_range_slc"
-            ):
-                return root
+        pars = map(Entries.read, listing(root / "rslc", "*.rslc.par"))
+        # The first that is whole tells.
+        par = next((par for par in pars if "near_range_slc" in par), None)
+        if par and (
+            "azimuth_angle" not in par or par.text("near_range_slc") == par.text("far_range_slc")
+        ):
+            return root
     return None
 
 

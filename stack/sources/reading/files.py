@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Callable
 from xml.etree.ElementTree import Element
@@ -65,6 +66,8 @@ class Files:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
         self.used: list[str] = []
+        # Few stay open: a stack may have more files than a process may keep open.
+        self.hdf5_root = lru_cache(4)(_hdf5_root)
 
     def note(self, path: Path) -> Path:
         self.monitor.check()
@@ -138,6 +141,12 @@ class Files:
             return values
 
         return read
+
+
+def _hdf5_root(path: Path) -> Any:
+    flags = gdal.OF_MULTIDIM_RASTER | gdal.OF_VERBOSE_ERROR
+    # Without the prefix, the driver leaves a .nc file to netCDF's, which turns rows over.
+    return gdal.OpenEx(f"HDF5:{path}", flags, allowed_drivers=["HDF5"]).GetRootGroup()
 
 
 def check_size(path: Path | str, found: Grid, grid: Grid) -> None:

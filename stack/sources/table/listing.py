@@ -49,6 +49,9 @@ class Listing:
     def band_names(self) -> Sequence[str]:
         return band_names(self.names, self.pairs)
 
+    def error(self, band: int, problem: str) -> SartomoError:
+        return self.table.error(self.rows[band], problem)
+
     def has_own(self, column: str) -> bool:
         """The table gives this quantity for each image, not for each pair."""
         return self.table.has(f"reference_{column}" if self.pairs else column)
@@ -64,8 +67,8 @@ class Listing:
         values = np.empty(len(self.dates))
         values[images] = given
         for index in np.flatnonzero(np.abs(values[images] - given) > 1e-3 * np.ptp(given))[:1]:
-            raise self.table.error(
-                self.rows[index % len(self.rows)],
+            raise self.error(
+                index % len(self.rows),
                 f"'{self.names[images[index]]}' has another {column} here than in another row. "
                 "Give an image the same value in every row",
             )

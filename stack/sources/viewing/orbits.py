@@ -76,7 +76,10 @@ class StateVectors(NamedTuple):
 
     @classmethod
     def of(
-        cls, source: str, records: Sequence[Sequence[float]], date: dt.date | None = None
+        cls,
+        source: str,
+        records: Sequence[Sequence[float]] | np.ndarray,
+        date: dt.date | None = None,
     ) -> StateVectors:
         """From records of time, position and velocity, in any order and with repeats."""
         table: np.ndarray = np.reshape(records, (-1, 7))
@@ -147,6 +150,7 @@ class Sight:
         self.range = np.linalg.norm(points - self.sensor, axis=1)
         self.direction = (points - self.sensor) / self.range[:, None]
         across = unit(np.cross(self.direction, orbit.at(times, 1)))
+        self.looks_right = dot(across, points) > 0
         # Across the line of sight and the flight direction, away from the Earth.
         self._elevation = across * np.sign(dot(across, points))[:, None]
 

@@ -1,5 +1,5 @@
 import pytest
-from processor_scene import Scene
+from processor_scene import MapScene, Scene
 
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.sources.choices import Choices
@@ -14,6 +14,16 @@ def scene():
 @pytest.fixture(scope="session")
 def left_scene():
     return Scene(side=-1)
+
+
+@pytest.fixture(scope="session")
+def map_scene():
+    return MapScene()
+
+
+@pytest.fixture(scope="session")
+def left_map_scene():
+    return MapScene(side=-1)
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Coregistered images as missions publish them: a module per product."""

@@ -61,7 +61,7 @@ def _import(path: Path, choices: Choices, files: Files) -> Stack:
             "folder. For other rasters, use Build stack."
         )
     # Damaged headers lead to NaN, which the checks along the way refuse.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), files.released():
         source, warn = module.describe(main, choices, files), files.monitor.warn
         check_wavelength(source.wavelength, str(source.path))
         if choices.wavelength not in (None, source.wavelength):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2000
 # The header must be among this many first rows.
 HEAD = 100
+# So many more are searched for one, to say that it comes too late.
+LATE = 5000
 CHUNK = 20_000
 _JOINT = "\0"
 _NUMBERED = re.compile(r"#\d{1,7}")
@@ -74,9 +76,13 @@ def pack(
     source: str, records: Iterable[Sequence[str]], monitor: Monitor, padded: bool = True
 ) -> tuple[list[str], PackedRows, np.ndarray]:
     """The header, the rows under it, and their line numbers. Short rows need `padded`."""
-    numbered = enumerate(records, 1)
+    numbered: Iterator[tuple[int, Sequence[str]]] = enumerate(records, 1)
     head = list(islice(numbered, HEAD))
-    (_, filled), start = find_header([row for _, row in head])
+    (known, filled), start = find_header([row for _, row in head])
+    if known < 3:
+        following = list(islice(numbered, LATE))
+        _refuse_late_header(source, following, known)
+        numbered = chain(following, numbered)
     if not filled:
         raise SartomoError(f"{source} is empty. It needs a row of column names, then the values.")
     first, chunk = head[start][1], head[start + 1 :]
@@ -99,6 +105,20 @@ def pack(
         check_length(source, len(rows))
         chunk = []
     return header, rows, np.concatenate(lines)
+
+
+def _refuse_late_header(source: str, rows: Iterable[tuple[int, Sequence[str]]], known: int) -> None:
+    """`known` is how many of our columns the best of the first rows names."""
+    for line, row in rows:
+        # The separator was judged by those rows, so it may be wrong.
+        text = ",".join(row)[:2000]
+        cells = re.split("[,;\t|]", text) if re.search("[,;\t|]", text) else text.split()
+        names = [cell for cell in cells if cell.strip(' "#')[:1].isalpha()]
+        if len(names) > len(cells) / 2 and known_headings(names) > max(known, 1):
+            raise SartomoError(
+                f"{source} has its column names in line {line}, and they must be within the first "
+                f"{HEAD} rows. Remove the rows above them."
+            )
 
 
 def check_length(source: str, rows: int) -> None:

@@ -17,6 +17,7 @@ from ...solvers.errors import SartomoError
 from ..monitor import Monitor
 from .columns import COLUMNS, LENGTH, Heading, Units, parse_heading, plain, unit_word
 from .dates import AMBIGUOUS, column_readings, common_orders, half_converted
+from .formulas import unguarded
 from .numbers import decimal_marks, parse_number
 from .rows import HEAD, PackedRows, pack
 from .text import respellings
@@ -70,7 +71,9 @@ class Table:
         return SartomoError(f"{self.source}, {place}: {problem}.")
 
     def texts(self, column: str) -> list[str]:
-        return [cell.strip(_INVISIBLE) for chunk in self._chunks(column) for cell in chunk]
+        return [
+            unguarded(cell.strip(_INVISIBLE)) for chunk in self._chunks(column) for cell in chunk
+        ]
 
     def numbers(self, column: str) -> np.ndarray:
         """The column as floats in our units (m, rad/m, degrees, °C); an empty cell is NaN."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -68,6 +70,20 @@ class Files:
         self.used: list[str] = []
         # Few stay open: a stack may have more files than a process may keep open.
         self.hdf5_root = lru_cache(4)(_hdf5_root)
+
+    @contextmanager
+    def released(self) -> Iterator[None]:
+        """Close all afterwards: an error's traceback would keep a damaged file locked."""
+        try:
+            yield
+        except SartomoError as error:
+            cause: BaseException | None = error
+            while cause:
+                traceback.clear_frames(cause.__traceback__)
+                cause = cause.__context__
+            raise
+        finally:
+            self.hdf5_root.cache_clear()
 
     def note(self, path: Path) -> Path:
         self.monitor.check()

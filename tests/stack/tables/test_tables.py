@@ -289,3 +289,19 @@ def test_pairs_are_named_by_name_or_by_a_date_in_any_form(read):
     both_ways = Acquisitions([0, 1, 2], [dt.date(2016, 3, 4), dt.date(2016, 4, 3), DATES[1]])
     with pytest.raises(SartomoError, match="ambiguous"):
         read_graph(read("reference,secondary\n03/04/2016,2016-06-14"), both_ways)
+
+
+@pytest.mark.parametrize("preamble", ["", "# the date is in UTC", "Survey of 2016, sheet 4; draft"])
+@pytest.mark.parametrize("separator", ",;\t ")
+def test_a_header_past_the_limit_is_pointed_out(tmp_path, preamble, separator):
+    path, lines = tmp_path / "late.csv", ["file,date,bperp", "a.tif,2016-05-09,30"]
+    path.write_text(f"{preamble}\n" * 99 + "\n".join(lines).replace(",", separator))
+    assert read_table(path).numbers("bperp") == [30]
+    path.write_text(f"{preamble}\n" + path.read_text())
+    with pytest.raises(SartomoError, match="column names in line 101.*first 100 rows"):
+        read_table(path)
+
+
+def test_text_that_was_kept_from_being_a_formula_reads_back(tmp_path):
+    (tmp_path / "names.csv").write_text("name,kz\n'=north,1\n'tis,2\n")
+    assert read_table(tmp_path / "names.csv").texts("name") == ["=north", "'tis"]

@@ -15,7 +15,7 @@ from qgis.core import (
 from ...solvers.geometry.motion import AUTO_MOTION, MOTION_CHOICES
 from ...stack.reconstruction.whole_job import Drafts, Plan, reconstruct
 from ..base.algorithm import Algorithm
-from ..base.frames import crs_named, crs_text, is_on_earth, place_of
+from ..base.frames import chosen_crs, crs_named, is_on_earth, place_of
 from ..base.job import Job
 from ..base.stack_maker import extent_of
 from ..outputs.staging import POINT_Z
@@ -110,7 +110,7 @@ class Reconstruct(Algorithm):
             job.optional_number("REFERENCE_HEIGHT"),
             job.choice("MOTION"),
             job.flag("TIMESERIES"),
-            crs_text(job, "CRS"),
+            chosen_crs(job, "the scene's UTM zone"),
             job.threads(),
             job.text("SCHEDULER").strip(),
         )

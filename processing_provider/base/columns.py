@@ -31,7 +31,7 @@ class Columns:
         self._name, self._label = name, label
         self._fields = source.fields()
 
-    def positions(self, columns: Sequence[str]) -> list[int]:
+    def _positions(self, columns: Sequence[str]) -> list[int]:
         """Where fields that the layer must have stand among its attributes."""
         positions = [self._fields.lookupField(column) for column in columns]
         if -1 in positions:
@@ -62,7 +62,7 @@ class Columns:
 
         With `copy_with`, OWN holds the values that a writer of `fields_with(copy_with)` needs.
         """
-        needed, kept = self.positions(columns), [] if copy_with is None else self._kept(copy_with)
+        needed, kept = self._positions(columns), [] if copy_with is None else self._kept(copy_with)
         positions = list(dict.fromkeys([*kept, *needed]))
         file, fields = self._file, [self._fields.at(position) for position in positions]
         if file is not None and is_plain(fields) and (file.has_points or not coordinates):
@@ -72,7 +72,7 @@ class Columns:
         for cells, chunk in parts:
             self._monitor.check()
             for column, position in zip(columns, needed):
-                chunk[column] = floats(self._label, column, cells[:, positions.index(position)])
+                chunk[column] = _floats(self._label, column, cells[:, positions.index(position)])
             if copy_with is not None:
                 chunk[OWN] = cells[:, : len(kept)]
             yield chunk
@@ -105,7 +105,7 @@ class Columns:
         return dict(zip((X, Y, Z), np.array([(p.x(), p.y(), p.z()) for p in points]).T.copy()))
 
 
-def floats(label: str, column: str, cells: Sequence[Any] | np.ndarray) -> np.ndarray:
+def _floats(label: str, column: str, cells: Sequence[Any] | np.ndarray) -> np.ndarray:
     """A layer's attribute values as numbers, even where its field is text. Null is NaN."""
     try:
         return np.array(cells, dtype=float)

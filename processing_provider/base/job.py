@@ -20,7 +20,7 @@ from ...stack.tables.table import Table
 from ..outputs.features import is_null
 from ..outputs.layer_record import path_of
 from ..outputs.staging import Outputs
-from .columns import Columns, cell_text, floats
+from .columns import Columns, cell_text
 from .inputs import LayerInfo
 from .values import FLAGS, evaluated, misread, option_numbered
 
@@ -193,12 +193,6 @@ class Job:
         self, name: str, columns: Sequence[str], coordinates: bool = False
     ) -> Iterator[dict[str, np.ndarray]]:
         return self.columns(name).chunks(columns, coordinates)
-
-    def field_positions(self, name: str, columns: Sequence[str]) -> list[int]:
-        return self.columns(name).positions(columns)
-
-    def floats(self, name: str, column: str, cells: Sequence[Any]) -> np.ndarray:
-        return floats(self.label(name), column, cells)
 
     def window(self, name: str, grid: Grid) -> Window:
         """The pixels within an extent parameter; all if it is not set."""

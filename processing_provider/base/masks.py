@@ -7,7 +7,6 @@ from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsGeometry,
     QgsPoint,
     QgsRectangle,
@@ -17,10 +16,13 @@ from qgis.core import (
 from ...solvers.errors import SartomoError
 from ...stack.geocoding.ground import Ground
 from ...stack.storage.fields import node_positions, sample
+from ...stack.storage.projection import DEGREES
 from ...stack.storage.rasters import grid_of, open_raster, read_bands
 from ...stack.storage.stack import Stack
-from .frames import LONGITUDE_LATITUDE, is_on_earth, transformed
+from ...stack.validation.frames import is_on_earth, transformed
+from .frames import wkt_of
 from .job import Job, crs_of
+from .truth_inputs import preferred_operation
 
 # Both take two arrays: rows and columns, or x and y.
 Test = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -36,7 +38,7 @@ def read_mask(job: Job, name: str, stack: Stack) -> Test | None:
     covers, crs, extent = (_raster if is_raster else _polygons)(job, name)
     grid = stack.grid
     rows, cols = np.meshgrid(node_positions(grid.rows, 9), node_positions(grid.cols, 9))
-    for place in _placers(job, stack, crs):
+    for place in _placers(job, stack, wkt_of(crs)):
         if _extent(*place(rows.ravel(), cols.ravel())).intersects(extent):
             break
     else:
@@ -47,23 +49,20 @@ def read_mask(job: Job, name: str, stack: Stack) -> Test | None:
     return lambda rows, cols: covers(*place(rows, cols))
 
 
-def _placers(job: Job, stack: Stack, crs: Any) -> list[Placer]:
+def _placers(job: Job, stack: Stack, crs: str) -> list[Placer]:
     """The ways in which pixels may relate to a layer in this CRS, the likeliest first."""
     grid = stack.grid
+    preferred = partial(preferred_operation, job.context.transformContext())
 
-    def moved(place: Placer, source: Any, rows: np.ndarray, cols: np.ndarray) -> Any:
-        points = np.array(place(rows, cols), dtype=float)
-        known = np.isfinite(points).all(axis=0)
-        x, y = points[:, known]
-        points[:, known] = transformed(job, stack.path, x, y, source, crs)
-        return points
+    def moved(place: Placer, source: str, rows: np.ndarray, cols: np.ndarray) -> Any:
+        return transformed(stack.path, *place(rows, cols), source, crs, preferred)
 
     if is_on_earth(crs) and grid.has_crs:
-        return [partial(moved, grid.centres, crs_of(grid))]
+        return [partial(moved, grid.centres, grid.crs)]
     if is_on_earth(crs) and {"latitude", "longitude"} <= stack.fields.keys():
-        ground, degrees = Ground(stack), QgsCoordinateReferenceSystem(LONGITUDE_LATITUDE)
+        ground = Ground(stack)
         # What is drawn on a radar image often gets the project's CRS.
-        return [partial(moved, lambda *pixels: ground(*pixels)[:2], degrees), grid.centres]
+        return [partial(moved, lambda *pixels: ground(*pixels)[:2], DEGREES), grid.centres]
     return [grid.centres]
 
 

@@ -125,15 +125,6 @@ class PointWriter:
             self._low = np.minimum(self._low, flat.min(axis=0))
             self._high = np.maximum(self._high, flat.max(axis=0))
 
-    def add(self, columns: Mapping[str, Any], geometries: Any) -> None:
-        x, y, z = (
-            np.array([(p.x(), p.y(), p.z()) for p in (g.vertexAt(0) for g in geometries)])
-            .reshape(-1, 3)
-            .T
-        )
-        plain = {n: [None if hasattr(v, "isNull") else v for v in c] for n, c in columns.items()}
-        self.add_points(x, y, z, plain)
-
     def _ids(self, given: Any, count: int) -> np.ndarray:
         """A copy keeps the ids of its source, as long as they rise; merged layers repeat them."""
         ids = self._last_id + 1 + np.arange(count)

@@ -18,7 +18,9 @@ from ...solvers.inversion.scatterers import INTEGER_COLUMNS, Table
 from ...solvers.inversion.settings import Settings
 from ..calibration.place import Place, pixel_at
 from ..geocoding.geocoder import Geocoder
+from ..inversion.planning import inversion_for
 from ..inversion.record import make_record
+from ..inversion.tiles import TileResult
 from ..monitor import UNUSABLE, Monitor
 from ..sources.crop import Extent
 from ..staging import Staging
@@ -26,7 +28,6 @@ from ..steps import geocode
 from ..steps.amplitude import write_amplitude
 from ..steps.calibrate import calibrate
 from ..steps.invert import Scene, invert_scene
-from ..steps.invert_looks import inversion_for
 from ..steps.open_source import Source, open_source
 from ..steps.select_looks import Criteria, select_looks
 from ..steps.timeseries import TimeSeries
@@ -95,10 +96,7 @@ class _Job:
         geocoding = (
             geocode.Geocoding(stack, self._placement(stack), monitor) if is_placeable else None
         )
-        motion = plan.motion
-        if motion == AUTO_MOTION:
-            motion = (stack.header.calibration or {}).get("motion", "None")
-        inversion = inversion_for(stack, None, Settings(motion=Motion(motion)))
+        inversion = inversion_for(stack, None, Settings(motion=Motion(plan.motion)), monitor)
         record = make_record("scatterers", stack, inversion)
         record.update(stack=self._lasting_path(stack, source), window=source.window, looks=None)
         series = TimeSeries(stack, inversion.columns, record, monitor) if plan.timeseries else None
@@ -205,7 +203,7 @@ class _Job:
             )
             looks = np.hstack([np.array([t["row"], t["col"]], np.int32) for t in tables])
 
-        def write(result: Any) -> None:
+        def write(result: TileResult) -> None:
             table = result.scatterers
             spool.add(series(table) if series and len(table["row"]) else table)
 

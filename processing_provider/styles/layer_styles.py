@@ -42,8 +42,8 @@ MAX_CLASSES = 10
 HEIGHT, VELOCITY, DISPLACEMENT = "Height", "Velocity", "Displacement"
 # Metres above the ground. The steps grow, so that a tower leaves colours for the houses.
 STOREYS = (2, 5, 10, 15, 20, 25, 30, 40, 60, 100, 200)
-# The smallest map scale, 1 : this, at which layover gets a dark edge.
-EDGES_FROM = 1000
+# Layover gets a dark edge from the map scale 1 : this, for each metre of a pixel.
+EDGES_FROM = 330
 SHAPE, ANGLE = QgsSymbolLayer.Property.PropertyName, QgsSymbolLayer.Property.PropertyAngle
 
 
@@ -194,7 +194,7 @@ def _renderer(fields: Any, scale: Scale, pixel_size: float | None) -> QgsRuleBas
             edge.symbolLayer(0).setShape(QgsSimpleMarkerSymbolLayerBase.decodeShape("diamond")[0])
         label = "Layover: 2 or more in the pixel"
         # From afar, dark edges would be all that shows.
-        nearby = 0 if pixel_size else EDGES_FROM
+        nearby = max(int(EDGES_FROM * (pixel_size or 3)), 1)
         test = f'"scatterers" > 1{only}'
         root.appendChild(QgsRuleBasedRenderer.Rule(edge, 0, nearby, test, label))
     for index, (test, label) in reversed(list(enumerate(classes(scale)))):

@@ -1,4 +1,5 @@
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from sartomo.solvers.errors import SartomoError
 from sartomo.solvers.geometry.acquisitions import Acquisitions
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.stack.history.histories import histories
+from sartomo.stack.monitor import Monitor
+from sartomo.stack.steps.open_source import open_source
 from sartomo.stack.storage.grid import Grid
 from sartomo.stack.storage.header import Header
 from sartomo.stack.storage.stack import Stack
@@ -144,3 +147,22 @@ def test_few_of_houstons_steady_pixels_are_called_new(shared_data):
     found = histories(stack, {"row": rows, "col": cols, "height": 0.0 * rows})
     assert len(rows) > 300
     assert np.mean((found.first > 0) | (found.last < len(dates) - 1)) < 0.02
+
+
+def test_mexicos_wrapped_pairs_give_the_inversion_of_the_unwrapped(shared_data):
+    folder = shared_data / "mexico"
+    stack = open_source(str(folder / "pairs.csv"), Monitor()).stack
+    images, pairs = stack.header.acquisitions, stack.header.pairs
+    phases = np.array([gdal.Open(str(f)).ReadAsArray() for f in sorted(folder.glob("*_unw.tif"))])
+    rows, cols = np.nonzero(phases[:, 1:].all(axis=0) & phases[:, :-1].all(axis=0))
+    # Against the next row, the atmosphere is gone. GAMMA's positive phase is away from the sensor.
+    local = (phases[:, :-1] - phases[:, 1:])[:, rows, cols]
+    solved = np.linalg.lstsq(pairs.differences(np.eye(13))[:, 1:], local, rcond=None)[0]
+    expected = np.insert(solved, 0, 0, axis=0).T * -55.504 / (4 * np.pi)
+    values = stack.read(stack.grid.window)
+    values[:, :-1] *= values[:, 1:].conj()
+    stack = replace(stack, read=lambda window: values[(..., *window.slices)])
+    velocity = np.polyfit(images.days / 365.25, expected.T, 1)[0].round(-1)
+    found = histories(stack, {"row": rows, "col": cols, "height": 0.0 * rows, "velocity": velocity})
+    assert np.ptp(expected) > 40
+    assert np.mean(abs(found.measured - expected) < 0.01) > 0.99

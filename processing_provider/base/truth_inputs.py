@@ -12,7 +12,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 from ...stack.tables.reader import SUFFIXES
 from ...stack.validation.level2 import Shapes
 from ...stack.validation.points import PointSource
-from .frames import is_known
+from .frames import wkt_of
 from .job import Job
 from .scatterer_layers import refuse_candidates
 
@@ -32,7 +32,7 @@ def point_source(job: Job, name: str, height_name: str) -> PointSource:
                 partial(job.chunks, name),
                 source.featureCount(),
                 has_points * (2 + QgsWkbTypes.hasZ(kind)),
-                _wkt(source),
+                wkt_of(source.sourceCrs()),
                 job.record(name),
             )
     table = job.table(name)
@@ -54,7 +54,7 @@ def shapes(job: Job, name: str) -> Shapes | None:
             straight = QgsGeometry(part.segmentize())
             rings = straight.asPolygon() if part.dimension() == 2 else [straight.asPolyline()]
             parts.append([np.array([(p.x(), p.y()) for p in ring]) for ring in rings if ring])
-    return Shapes(job.label(name), _wkt(source), [rings for rings in parts if rings])
+    return Shapes(job.label(name), wkt_of(source.sourceCrs()), [rings for rings in parts if rings])
 
 
 def is_same_layer(job: Job, *names: str) -> bool:
@@ -75,8 +75,3 @@ def preferred_operation(context: Any, source: str, target: str) -> str:
     systems = [QgsCoordinateReferenceSystem(crs) for crs in (source, target)]
     is_reversed = context.mustReverseCoordinateOperation(*systems)
     return "" if is_reversed else context.calculateCoordinateOperation(*systems)
-
-
-def _wkt(source: Any) -> str:
-    crs = source.sourceCrs()
-    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED) if is_known(crs) else ""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ...solvers.geometry.bounds import height_bound
+from ...solvers.geometry.lengths import metres
 from ...solvers.inversion.scatterers import Table
 from ...solvers.validation.comparison import Comparison, Rules, Sites
 from ..inversion.record import from_record
@@ -163,7 +164,7 @@ def _gate(estimates: PointSource, choices: Choices, monitor: Monitor) -> float:
     graph, settings = from_record(estimates.record, stack)
     header = stack.header
     bound = height_bound(header.acquisitions, snr_db, settings.motion, graph or header.pairs)
-    monitor.info(f"The Cramér–Rao bound of the height is {bound:.2f} m at {snr_db:g} dB.")
+    monitor.info(f"The Cramér–Rao bound of the height is {metres(bound)} at {snr_db:g} dB.")
     return BOUNDS * bound
 
 

@@ -14,7 +14,8 @@ from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table
 from ...solvers.spectra.multilook import Spectrum
 from ...stack.history.histories import Histories, histories
-from ...stack.steps.invert_looks import beam_pixels, explain_look, inversion_for, invert_pixels
+from ...stack.inversion.planning import inversion_for
+from ...stack.steps.invert_looks import beam_pixels, explain_look, invert_pixels
 from ...stack.steps.tomogram import profiles
 from .comparisons import Setup, variant
 from .height_kinds import ABSOLUTE, GeocodedLayer, HeightScale, inverted_kind
@@ -78,7 +79,8 @@ class Analyst:
         for wanted in comparisons:
             try:
                 if isinstance(wanted, Spectrum):
-                    heights = beam_pixels(setup.stack, main.inversion, rows, cols)[0]
+                    span = main.explained.beam[0]
+                    heights = span - scale.shift(*look, span)
                     curve = _tomogram(setup, rows, cols, heights, wanted, monitor)
                     curve = _rescaled(curve, rows, cols, scale)
                     curve = curve._replace(amplitudes=curve.amplitudes[0])

@@ -158,10 +158,12 @@ def draw_transect(plot: Plot, transect: Transect) -> None:
         style = {"color": "#27b86d", "markeredgewidth": 1.5}
         (ticks,) = axes.plot(*places, "_", markersize=1.7 * size, gid="truth", **style)
         plot.keys.append((ticks, "True height"))
+    margin, marked = transect.inversion.rayleigh, np.concatenate([found["height"], truth["height"]])
+    # A tower may stand out of the heights that the looks share.
+    for height in found["height"][(found["height"] < low) | (found["height"] > high)]:
+        low, high = min(low, height - margin), max(high, height + margin)
     plot.span = low, high
-    marked = np.concatenate([found["height"], truth["height"]])
     # A volume may lie beyond its few scatterers, so a tomogram keeps all heights in view.
     if len(found["height"]) and not transect.is_tomogram:
-        margin = transect.inversion.rayleigh
         low, high = np.clip([marked.min() - margin, marked.max() + margin], low, high)
     axes.set(xlim=(left, right), ylim=(low, high))

@@ -22,17 +22,18 @@ from ..analysis.project_layers import graph_of, other_layers, stack_layer_of, st
 from .forms import form_on, narrow, silent
 
 USUAL = {
+    "MOTION": "Motion",
+    "MAX_SCATTERERS": "Most scatterers",
     "METHOD": "Method",
     "DATA_MODEL": "Data model",
-    "MOTION": "Motion",
     "HEIGHT_MIN": "Lowest (m)",
     "HEIGHT_MAX": "Highest (m)",
 }
 ADVANCED = {
     "HEIGHT_STEP": "Height step (m)",
-    "MAX_SCATTERERS": "Most scatterers",
     "CRITERION": "Criterion",
     "FALSE_ALARM": "False alarm rate",
+    "IDEAL_SCATTERERS": "Ideal scatterers",
     "VELOCITY_MAX": "Velocity (± mm/year)",
     "SEASONAL_MAX": "Seasonal (± mm)",
     "THERMAL_MAX": "Thermal (± mm/°C)",
@@ -100,6 +101,9 @@ class SettingsForm(QWidget):
                 editor = QComboBox()
                 editor.addItems(definition.options())
                 editor.currentTextChanged.connect(partial(self._edit, name))
+            elif definition.type() == "boolean":
+                editor = QCheckBox()
+                editor.toggled.connect(partial(self._edit, name))
             else:
                 editor = _spin_box(definition, self._values[name])
                 editor.valueChanged.connect(partial(self._edit, name))
@@ -124,6 +128,8 @@ class SettingsForm(QWidget):
             with silent(editor):
                 if isinstance(editor, QComboBox):
                     editor.setCurrentText(value)
+                elif isinstance(editor, QCheckBox):
+                    editor.setChecked(bool(value))
                 else:
                     editor.setValue(editor.minimum() if value is None else value)
 

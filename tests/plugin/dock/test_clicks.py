@@ -12,6 +12,7 @@ from qgis.PyQt.QtTest import QTest
 
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.geometry.strategies import chain
+from sartomo.solvers.inversion.settings import Settings, to_parameters
 from sartomo.stack.storage.grid import Grid
 from sartomo.stack.storage.stack import open_stack
 
@@ -230,3 +231,13 @@ def test_the_end_of_another_tools_click_picks_nothing(dock):
     QTest.mouseRelease(dock.canvas.viewport(), Qt.MouseButton.LeftButton, pos=dock.screen(9, -9))
     dock.wait()
     assert dock.explorer.result.main.look == (3, 4)
+
+
+def test_the_form_has_every_setting_of_invert(dock):
+    form = dock.panel.settings
+    assert set(form.editors) == set(to_parameters(Settings()))
+    form.editors["IDEAL_SCATTERERS"].click()
+    assert form.setup().settings.ideal_scatterers
+    for typed, meant in ((12, 12), (-1, None)):
+        dock.set(VELOCITY_MAX=typed)
+        assert form.setup().settings.motion.velocity_limit == meant

@@ -104,7 +104,7 @@ def test_the_project_remembers(dock, city, tmp_path):
     before = panel.settings.state(), panel.compare.state()
     assert project.write(str(tmp_path / "project.qgs"))
     project.clear()
-    assert panel.settings.editors["MOTION"].currentText() == "None"
+    assert panel.settings.editors["MOTION"].currentText() == "Auto"
     assert panel.compare.methods.checkedItems() == []
     assert project.read(str(tmp_path / "project.qgs"))
     assert (panel.settings.state(), panel.compare.state()) == before

@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QTextDocument
 ROOT = Path(__file__).parents[2]
 # The page that explains each algorithm. Any other has its section of the reference.
 PAGES = {
-    "tutorial": ("reconstruct", "stacktopoints"),
+    "whole-job": ("reconstruct", "stacktopoints"),
     "importing": ("importstack",),
     "preparing-data": ("buildstack",),
     "calibration": ("calibrate",),
@@ -22,6 +22,7 @@ PAGES = {
     "tomogram": ("tomogram",),
     "geocoding": ("geocode", "amplitude"),
     "buildings": ("buildingheights", "surface", "exportlas"),
+    "timeseries": ("timeseries",),
     "timeseries": ("timeseries",),
     "validation": ("validate", "comparewithtruth"),
 }
@@ -36,6 +37,7 @@ td { border: 1px solid #ccc; padding: 0 0.6em !important }
 td p, body > p { margin: 0.5em 0 !important }
 pre { background: #f3f3f3; white-space: pre-wrap }
 span { font-size: inherit !important }
+pre, span[style*="font-family"] { font-family: monospace !important }
 img { max-width: 100% }
 </style></head>"""
 

@@ -38,15 +38,19 @@ class Welcome(Notice):
             "click a pixel to see each of them at its height.",
         )
         self.demo = QPushButton(icon("sartomo"), "Load the demo scene")
-        self.demo.setToolTip("A simulated city, with its true heights. Nothing is downloaded.")
+        self.demo.setToolTip("A simulated city, from images to points. Nothing is downloaded.")
         self.column.addWidget(self.demo)
         own = paragraph("Or start from your own images:")
         own.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.column.addSpacing(8)
         self.column.addWidget(own)
         for name, text, tip in (
-            ("importstack", "Import a stack…", "From SNAP, GAMMA, ISCE2 or MiaplPy."),
-            ("buildstack", "Build a stack…", "From complex rasters and a table of baselines."),
+            (
+                "reconstruct",
+                "Reconstruct a scene…",
+                "From a folder of images to points on the map.",
+            ),
+            ("importstack", "Import a stack…", "Only the first step, to look at the images."),
         ):
             button = QPushButton(text, toolTip=tip)
             button.clicked.connect(lambda _, name=name: open_algorithm(name))

@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsProject, QgsSettings
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
 
 from ...solvers.errors import SartomoError
-from ..analysis.results import Look, Profile, Transect
+from ..analysis.results import Profile, Transect
 from ..map.picking import is_result
 from ..toolbox.dialogs import open_algorithm
 from . import keeping
 from .csv_export import profile_parts, series_parts, transect_parts, write_csv
-from .demo import Demo, telling_look
+from .demo import Demo, telling_point
 from .explorer import Explorer
 from .panel import Panel
 from .welcome import Welcome
@@ -38,6 +39,7 @@ class Workbench(QStackedWidget):
         self.addWidget(self.welcome)
         self.addWidget(self.panel)
         self.explorer, self._demo = Explorer(iface.mapCanvas(), self.panel), Demo(self)
+        self._demo_ids, self._soon = ("", ""), QTimer(self, singleShot=True, interval=50)
         panel = self.panel
         self._project_links = (
             (project.layersAdded, self._take_layers),
@@ -50,6 +52,8 @@ class Workbench(QStackedWidget):
             *self._project_links,
             (self.welcome.demo.clicked, self.load_demo),
             (self._demo.loaded, self._show_demo),
+            (self._demo.told, self.welcome.status.setText),
+            (self._soon.timeout, self._open_demo_profile),
             (self._demo.failed, self._show_demo_failure),
             (panel.settings.changed, self._remember),
             (panel.compare.changed, self._remember),
@@ -115,24 +119,32 @@ class Workbench(QStackedWidget):
         self._turn_page()
 
     def load_demo(self) -> None:
-        self.welcome.status.setText("Simulating the demo scene…")
         self._demo.start()
 
     def _show_demo_failure(self, problem: str) -> None:
         self.welcome.status.clear()
         self._tell(problem, Qgis.MessageLevel.Warning)
 
-    def _show_demo(self, stack: Any, amplitude: Any, truth: Any) -> None:
+    def _show_demo(self, points: Any, truth: Any) -> None:
         self.welcome.status.clear()
-        self.panel.settings.restore({"stack": stack.id()})
+        # The canvas learns of new layers once the event loop has turned.
+        self._demo_ids = points.id(), truth.id()
+        self._soon.start()
+
+    def _open_demo_profile(self) -> None:
+        points, truth = map(QgsProject.instance().mapLayer, self._demo_ids)
+        if points is None or truth is None:
+            return
+        canvas = self._iface.mapCanvas()
+        settings = canvas.mapSettings()
+        canvas.setExtent(settings.layerExtentToOutputExtent(points, points.extent()).scaled(1.05))
+        canvas.refresh()
+        self.panel.settings.restore({})
+        self.explorer.start_picking()
+        self.explorer.click(settings.layerToMapCoordinates(points, telling_point(points)))
         self.panel.compare.restore({"truth": truth.id()})
         self._remember()
-        canvas = self._iface.mapCanvas()
-        canvas.setExtent(amplitude.extent().buffered(2))
-        canvas.refresh()
-        self.explorer.start_picking()
-        if look := telling_look(truth):
-            self.explorer.show_look(Look(*look))
+        self.explorer.refresh()
 
     def open_invert(self) -> None:
         form = self.panel.settings

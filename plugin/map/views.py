@@ -34,6 +34,7 @@ class ViewSwitch(QObject):
         self._offer: Any = None
         self._offered_id = ""
         self._noted_ids: list[str] = []
+        self._added_ids: list[str] = []
         # QGIS may set the project's CRS after it has added a layer, so wait for that.
         self._soon = QTimer(self, singleShot=True, interval=100)
         self._soon.timeout.connect(self._review)
@@ -41,7 +42,7 @@ class ViewSwitch(QObject):
         self._tidy.timeout.connect(self._dismiss_warnings)
         project = QgsProject.instance()
         self._links = (
-            (project.layersAdded, self._note),
+            (project.layersAdded, self._note_added),
             (project.layersRemoved, self._keep_offer),
             (project.readProject, self._forget),
             (self._canvas.currentLayerChanged, self._note_current),
@@ -61,6 +62,10 @@ class ViewSwitch(QObject):
         self._noted_ids += [layer.id() for layer in layers if layer is not None]
         self._soon.start()
 
+    def _note_added(self, layers: list[Any]) -> None:
+        self._added_ids += [layer.id() for layer in layers]
+        self._soon.start()
+
     def _note_current(self, layer: Any) -> None:
         self._note([layer])
 
@@ -69,7 +74,7 @@ class ViewSwitch(QObject):
 
     def _forget(self) -> None:
         """Of a project that was opened, only the current layer counts."""
-        self._noted_ids = []
+        self._added_ids = []
 
     def _keep_offer(self) -> None:
         if self._is_offering():
@@ -92,8 +97,12 @@ class ViewSwitch(QObject):
         return own.isValid() and shown.isValid() and _is_radar(own) != _is_radar(shown)
 
     def _review(self) -> None:
-        layers = map(QgsProject.instance().mapLayer, reversed(self._noted_ids))
-        layer, self._noted_ids = next(filter(self._is_elsewhere, layers), None), []
+        """A layer that was added unticked is not meant to be seen."""
+        project = QgsProject.instance()
+        ticked = {n.layerId() for n in project.layerTreeRoot().findLayers() if n.isVisible()}
+        ids = [*(each for each in self._added_ids if each in ticked), *self._noted_ids]
+        layer = next(filter(self._is_elsewhere, map(project.mapLayer, reversed(ids))), None)
+        self._noted_ids, self._added_ids = [], []
         self._withdraw()
         if layer is None:
             return

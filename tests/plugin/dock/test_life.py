@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
@@ -16,15 +17,20 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QDockWidget
 
 from sartomo.plugin.analysis.tasks import TaskMonitor
+from sartomo.processing_provider.algorithms.prepare.simulatestack import DEMO
 
 
-def test_the_demo_takes_one_click(empty_dock):
+def test_the_demo_takes_one_click(empty_dock, monkeypatch):
     dock = empty_dock
+    for name, size in (("ROWS", 96), ("COLS", 160), ("TOWER", 0)):
+        monkeypatch.setitem(DEMO, name, size)
     assert dock.bench.welcome.isVisible()
     QTest.mouseClick(dock.bench.welcome.demo, Qt.MouseButton.LeftButton)
     wait_for(lambda: dock.explorer.result)
     assert dock.panel.isVisible()
-    assert [layer.name() for layer in dock.canvas.layers()] == ["Demo amplitude"]
+    assert [layer.name() for layer in dock.canvas.layers()] == ["Demo points", "Demo amplitude"]
+    assert dock.canvas.extent().contains(dock.canvas.layers()[0].extent())
+    assert "Reconstruct scene" in dock.window.bar.currentItem().title()
     assert len(dock.plotted()) == 2
     assert dock.plotted() == pytest.approx(sorted(dock.explorer.result.truth), abs=1.5)
 
@@ -173,3 +179,17 @@ def test_the_axis_label_has_room_beside_long_numbers(dock, city):
     dock.click(*city.double)
     dock.panel.view.canvas.draw()
     assert dock.panel.view.plot.axes.yaxis.label.get_window_extent().x0 >= 0
+
+
+def test_the_menu_starts_with_the_whole_job_and_ends_with_help(empty_dock, provider, monkeypatch):
+    opened = Mock()
+    monkeypatch.setattr("sartomo.plugin.desktop.open_algorithm", opened.algorithm)
+    monkeypatch.setattr("sartomo.plugin.desktop.QDesktopServices", opened)
+    for action in empty_dock.window.menu.actions():
+        if action.text().endswith("…") or action.text() == "Help":
+            action.trigger()
+    names = [call.args[0] for call in opened.algorithm.call_args_list]
+    assert names[0] == "reconstruct"
+    assert "calibrate" in names
+    assert all(map(provider.algorithm, names))
+    assert Path(opened.openUrl.call_args.args[0].toLocalFile()).exists()

@@ -130,6 +130,8 @@ def draw_transect(plot: Plot, transect: Transect) -> None:
     low, high = curve.heights[[0, -1]]
     left, right = -half_look, along[-1] + half_look
     # The slice is dark in either theme, as a radar image is.
+    axes.set_facecolor("black")
+    axes.grid(False)
     axes.imshow(
         curve.amplitudes.T,
         cmap="bone",

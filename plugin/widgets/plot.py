@@ -21,11 +21,10 @@ class Plot:
         self.figure, self.theme, self.size = figure, theme, font_size
         figure.clear()
         figure.set_facecolor(theme.paper)
-        self.axes = axes = figure.add_axes((0, 0, 1, 1), facecolor=theme.paper, axisbelow=True)
+        self.axes = axes = figure.add_axes((0, 0, 1, 1), axisbelow=True)
         axes.tick_params(colors=theme.faint, labelsize=font_size, length=0)
         axes.locator_params(axis="x", nbins=4)
         axes.locator_params(axis="y", nbins=7, steps=[1, 2, 5, 10])
-        axes.grid(axis="y", color=theme.grid)
         for side, spine in axes.spines.items():
             spine.set(color=theme.faint, visible=side in ("left", "bottom"))
         # The legend: artists and their labels.
@@ -49,6 +48,8 @@ class Plot:
         self.figure.texts.clear()
         self.keys, self.largest, self.unit = [], 0.0, unit
         axes.set_axis_on()
+        axes.set_facecolor(self.theme.paper)
+        axes.grid(axis="y", color=self.theme.grid)
         axes.set_xlabel(x_label, color=self.theme.faint, fontsize=self.size)
         axes.set_ylabel(y_label, color=self.theme.faint, fontsize=self.size)
 

@@ -23,7 +23,6 @@ PAGES = {
     "geocoding": ("geocode", "amplitude"),
     "buildings": ("buildingheights", "surface", "exportlas"),
     "timeseries": ("timeseries",),
-    "timeseries": ("timeseries",),
     "validation": ("validate", "comparewithtruth"),
 }
 # Qt styles each element by itself, as for a small window.

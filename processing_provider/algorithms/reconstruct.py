@@ -15,12 +15,12 @@ from qgis.core import (
 from ...solvers.geometry.motion import AUTO_MOTION, MOTION_CHOICES
 from ...stack.reconstruction.whole_job import Drafts, Plan, reconstruct
 from ..base.algorithm import Algorithm
-from ..base.frames import chosen_crs, crs_named, is_on_earth, place_of
+from ..base.frames import crs_named, crs_text, is_on_earth, place_of
 from ..base.job import Job
 from ..base.stack_maker import extent_of
 from ..outputs.staging import POINT_Z
 from ..styles.layer_styles import style_amplitude, style_heights
-from ..styles.view3d import style_3d
+from ..styles.view3d import style_geocoded
 
 
 class Reconstruct(Algorithm):
@@ -110,7 +110,7 @@ class Reconstruct(Algorithm):
             job.optional_number("REFERENCE_HEIGHT"),
             job.choice("MOTION"),
             job.flag("TIMESERIES"),
-            chosen_crs(job, "the scene's UTM zone"),
+            crs_text(job, "CRS"),
             job.threads(),
             job.text("SCHEDULER").strip(),
         )
@@ -133,6 +133,6 @@ class Reconstruct(Algorithm):
 
 def _style(layer: Any) -> None:
     if layer.fields().lookupField("abs_height") >= 0:
-        style_heights(layer, then=style_3d)
+        style_geocoded(layer)
     else:
         style_heights(layer, None if is_on_earth(layer.crs()) else 1.0)

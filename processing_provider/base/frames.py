@@ -31,22 +31,25 @@ def crs_named(text: str) -> Any:
     return crs.fromWkt(text) if "[" in text else crs(text)
 
 
-def chosen_crs(job: Job, default: str) -> str:
-    """The parameter CRS as WKT. Empty if it is not set, for which `default` is the word."""
-    # An empty field of a dialog passes an invalid CRS.
-    if not job.is_set("CRS") or job.parameters["CRS"] == QgsCoordinateReferenceSystem():
-        return ""
-    crs = job.value("Crs", "CRS")
+def name_of(crs: Any) -> str:
+    """A code if it has one, else WKT. Empty for a CRS that has no place on Earth."""
     if not is_on_earth(crs):
-        raise SartomoError(
-            f"CRS is unknown, or has no place on Earth. Leave it empty for {default}."
-        )
-    return wkt_of(crs)
+        return ""
+    return crs.authid() if crs.authid().startswith("EPSG:") else wkt_of(crs)
+
+
+def crs_text(job: Job, name: str) -> str:
+    """An optional CRS parameter. An empty dialog field passes an invalid CRS."""
+    if not job.is_set(name) or job.parameters[name] == QgsCoordinateReferenceSystem():
+        return ""
+    if text := name_of(job.value("Crs", name)):
+        return text
+    raise SartomoError(f"{name} is unknown, or has no place on Earth. Give one such as EPSG:32632.")
 
 
 def place_of(job: Job, name: str) -> Place | None:
     """An optional point parameter."""
     if not job.is_set(name):
         return None
-    point, crs = job.value("Point", name), job.value("PointCrs", name)
-    return Place(point.x(), point.y(), wkt_of(crs) if is_on_earth(crs) else "")
+    point = job.value("Point", name)
+    return Place(point.x(), point.y(), name_of(job.value("PointCrs", name)))

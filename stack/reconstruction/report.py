@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ...solvers.geometry.lengths import metres
 from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table, joined
 from ..monitor import Monitor
@@ -98,7 +99,7 @@ def _precision(overview: Overview, points: Table) -> list[tuple[str, str]]:
             usual, most = map(_rounded, np.percentile(values, [50, 90]))
             text = f"±{usual} {unit} for the median point, ±{most} {unit} or better for nine in ten"
             facts.append((label, text))
-    resolution = f"{_rounded(overview.inversion.rayleigh)} m in height (Rayleigh)"
+    resolution = f"{metres(overview.inversion.rayleigh)} in height (Rayleigh)"
     return [*facts, ("Resolution", resolution)]
 
 

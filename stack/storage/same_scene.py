@@ -103,7 +103,7 @@ def _fingerprint(stack: Stack) -> dict[str, Any]:
 def _compare(one: Mapping[str, Any], other: Mapping[str, Any]) -> Mismatch | None:
     for key in ("size", "transform", "window"):
         if one[key] and other[key] and not np.allclose(one[key], other[key], rtol=1e-12, atol=0):
-            return Mismatch("has other rows and columns", is_certain=True)
+            return Mismatch("shows another scene, with other rows and columns", is_certain=True)
     # Stacks of different times may be of different tracks.
     if one["period"][0] > other["period"][1] or other["period"][0] > one["period"][1]:
         return Mismatch("has other dates")

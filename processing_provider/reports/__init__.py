@@ -1,4 +1,4 @@
 """HTML reports.
 
-May import: outputs, base, styles.
+May import: outputs, base.
 """

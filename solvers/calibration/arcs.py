@@ -1,152 +1,136 @@
-"""Height and motion differences between two nearby looks, whose atmosphere cancels."""
+"""Unwrapping the phase differences of two nearby looks, whose atmosphere cancels."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import SartomoError
-from ..geometry.acquisitions import Acquisitions
-from ..geometry.graph import Graph
-from ..geometry.motion import Axis, Motion
 from ..geometry.resolution import ambiguity, rayleigh
 from ..numerics.blas import product
 from ..numerics.phasors import angles, phasors
+from .motion_terms import possible_terms
+from .phase_model import PhaseModel
 
-# Neighbours are taken to differ by at most this height (m), unless the baselines say otherwise.
-HEIGHT_LIMIT = 60.0
-# The RMS phase (rad) between two nodes of the search grid.
+# The RMS phase (rad) between two nodes of a search grid.
 GRID_STEP = 0.7
-MAX_GRID_VALUES = 4_000_000
-COHERENCE_LIMITS = (0.6, 0.92)
-# The variance of the errors that a band has to itself, over that of one date's atmosphere.
-OWN_ERROR = 0.01
+MAX_GRID_VALUES = 1_000_000
+COHERENCE_LIMITS = (0.5, 0.92)
+# An arc this coherent has nothing to gain from a wider search.
+CLEAR = 0.85
+# What neighbours rarely differ by: m, mm/year, mm and mm/°C.
+TALL, FAST = 400.0, 40.0
+SLIGHT = {"velocity": 8.0, "seasonal_cos": 5.0, "seasonal_sin": 5.0, "thermal": 0.6}
+
+
+class Unwrapped(NamedTuple):
+    # (arcs, bands) in rad: the phase differences, and the part that the model leaves of them.
+    steps: np.ndarray
+    misfit: np.ndarray
+    coherence: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class PhaseModel:
-    """The phase of one scatterer in each band: kz·height + motion, plus a constant in images.
+class Search:
+    """A search within the limits of a model's axes."""
 
-    Interferograms (`paired`) have no constant. Parameters are ordered as `axes`, height first.
-    """
+    model: PhaseModel
 
-    axes: list[Axis]
-    paired: bool
-    # (bands, dates): how often each date's atmosphere is in each band. None if no bands share any.
-    exposure: np.ndarray | None = None
+    def __call__(self, kz: np.ndarray, arcs: np.ndarray) -> Unwrapped:
+        """Maximise the coherence |Σ a·exp(−jφ)| / Σ|a| of each arc a (arcs, bands) over the model.
 
-    @classmethod
-    def of(cls, acquisitions: Acquisitions, pairs: Graph | None, motion: Motion) -> PhaseModel:
-        paired = pairs is not None
-        kz = acquisitions.kz if pairs is None else pairs.differences(acquisitions.kz)
-        width = rayleigh(kz, paired)
-        limit = min(max(HEIGHT_LIMIT, width / 4), 20 * width, ambiguity(kz, paired) / 2)
-        axes = [Axis("height", acquisitions.kz, -limit, limit), *motion.axes(acquisitions)]
-        if pairs is not None:
-            axes = [axis._replace(rates=pairs.differences(axis.rates)) for axis in axes]
-        dates = np.unique(acquisitions.days)
-        exposure = (acquisitions.days[:, None] == dates).astype(np.int8)
-        if pairs is not None:
-            exposure = pairs.differences(exposure)
-        model = cls(axes, paired, exposure if paired or len(dates) < len(kz) else None)
-        if model.freedom < 1:
-            raise SartomoError(
-                f"{len(kz)} {'interferograms' if paired else 'images'} are too few to tell the "
-                "atmosphere from height and motion. Use a simpler motion model, or the method "
-                "'Reference point'."
-            )
-        return model
-
-    @property
-    def bands(self) -> int:
-        return len(self.axes[0].rates)
-
-    @property
-    def freedom(self) -> int:
-        """How many bands there are beyond the unknowns of a look."""
-        return self.bands - len(self.axes) - (not self.paired)
-
-    def rates(self, kz: np.ndarray) -> np.ndarray:
-        """(..., bands, parameters) for kz (..., bands)."""
-        rates = np.empty((*kz.shape, len(self.axes)), dtype=np.float32)
-        rates[...] = np.array([axis.rates for axis in self.axes]).T
-        rates[..., 0] = kz
-        return self.centred(rates.swapaxes(-1, -2)).swapaxes(-1, -2)
-
-    def centred(self, phases: np.ndarray) -> np.ndarray:
-        """Unwrapped phases (..., bands) without the constant that the model leaves free."""
-        return phases if self.paired else phases - phases.mean(axis=-1, keepdims=True)
-
-    def aligned(self, residuals: np.ndarray) -> np.ndarray:
-        """Phasors (..., bands) without that constant."""
-        if self.paired:
-            return residuals
-        return residuals * phasors(-np.angle(residuals.sum(axis=-1, keepdims=True)))
-
-    def regress(self, kz: np.ndarray, phases: np.ndarray, used: np.ndarray) -> np.ndarray:
-        """Least-squares parameters of unwrapped phases (points, bands), from the `used` bands."""
-        rates = self.centred(self.rates(kz)[..., used, :].swapaxes(-1, -2))
-        return _solved(rates, rates, phases[:, used])
-
-    def regress_in_atmosphere(
-        self, kz: np.ndarray, phases: np.ndarray, used: np.ndarray
-    ) -> np.ndarray:
-        """The same, weighted so that the least of the dates' atmosphere passes for parameters.
-
-        Interferograms share the atmosphere of their dates, and so do the images of a bistatic pair.
+        Interferograms have no free constant, so their real part counts. All arcs share one `kz`.
+        Magnitudes below 1 draw a band toward the model's phase, which one without data gets.
         """
-        if self.exposure is None:
-            return self.regress(kz, phases, used)
-        rates = self.centred(self.rates(kz)[..., used, :].swapaxes(-1, -2).astype(float))
-        shared = self.centred(self.exposure[used].T.astype(float))
-        # The inverse of the bands' covariance, by the matrix inversion lemma.
-        inner = np.linalg.inv(shared @ shared.T + OWN_ERROR * np.eye(len(shared)))
-        flat = rates.reshape(-1, rates.shape[-1])
-        weighted = (flat - flat @ shared.T @ inner @ shared) / OWN_ERROR
-        return _solved(weighted.reshape(rates.shape), rates, phases[:, used])
-
-    def unwrap(self, kz: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unwrapped phases of (arcs, bands) phasors that share one kz, and their misfit.
-
-        A band without data gets the model's phase.
-        """
-        rates, every = self.rates(kz), np.ones(self.bands, dtype=bool)
-        nodes = self._grid()
-        steering = phasors(-rates @ nodes.T)
+        model, rates = self.model, self.model.rates(kz)
+        steering = phasors(-rates @ self.nodes.T)
         best = np.empty(len(arcs), dtype=int)
-        batch = max(1, 500_000 // len(nodes))
+        batch = max(1, 200_000 // len(self.nodes))
         for start in range(0, len(arcs), batch):
             match = product(arcs[start : start + batch], steering)
-            best[start : start + batch] = (match.real if self.paired else abs(match)).argmax(axis=1)
-        parameters = nodes[best]
+            best[start : start + batch] = (match.real if model.paired else abs(match)).argmax(1)
+        parameters = self.nodes[best]
         for _ in range(2):
-            residuals = self.aligned(arcs * phasors(-parameters @ rates.T))
-            parameters = parameters + self.regress(kz, residuals.imag, every)
-        fitted = parameters @ rates.T
-        misfit = angles(self.aligned(arcs * phasors(-fitted)))
-        return self.centred(fitted + misfit), misfit
+            residuals = model.aligned(arcs * phasors(-parameters @ rates.T))
+            parameters = parameters + model.regress(kz, residuals.imag)
+        fitted, weights = parameters @ rates.T, np.abs(arcs)
+        residuals = model.aligned(arcs * phasors(-fitted))
+        misfit = weights * angles(residuals)
+        coherence = residuals.real.sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
+        return Unwrapped(model.centred(fitted + misfit), misfit, coherence)
 
-    def least_coherence(self) -> float:
-        """What an arc must reach: more than 99 % of random phases do, within limits."""
-        noise = phasors(np.random.default_rng(0).uniform(-np.pi, np.pi, (500, self.bands)))
-        chance = np.percentile(np.cos(self.unwrap(self.axes[0].rates, noise)[1]).mean(axis=1), 99)
-        return float(np.clip(chance, *COHERENCE_LIMITS))
+    @cached_property
+    def chance(self) -> float:
+        """The coherence that 1 % of the arcs between looks of noise reach."""
+        shape = len(self.model.acquisitions), 500
+        noise = self.model.in_bands(np.random.default_rng(0).uniform(-np.pi, np.pi, shape))
+        return float(np.percentile(self(self.model.kz, phasors(noise.T)).coherence, 99))
 
-    def _grid(self) -> np.ndarray:
+    @cached_property
+    def nodes(self) -> np.ndarray:
         """(nodes, parameters), with a node at zero."""
-        spreads = np.sqrt((self.rates(self.axes[0].rates) ** 2).mean(axis=0))
-        limits = np.array([axis.high for axis in self.axes])
-        steps = GRID_STEP / np.maximum(spreads, 1e-9)
-        sides = np.rint(limits / steps).astype(int)
+        steps = grid_steps(self.model)
+        sides = np.rint(np.array([axis.high for axis in self.model.axes]) / steps).astype(int)
         # Years of dates make the motion axes long, and fast motion between neighbours is rare.
-        while np.prod(2.0 * sides + 1) * self.bands > MAX_GRID_VALUES:
+        while np.prod(2.0 * sides + 1) * self.model.bands > MAX_GRID_VALUES:
             sides[sides.argmax()] -= 1
         values = [step * np.arange(-side, side + 1) for step, side in zip(steps, sides)]
         return np.array(np.meshgrid(*values), dtype=np.float32).reshape(len(values), -1).T
 
 
-def _solved(weighted: np.ndarray, rates: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """(points, parameters) from the normal equations. Rates are (..., parameters, bands)."""
-    normal = weighted.astype(float) @ rates.swapaxes(-1, -2) + 1e-9 * np.eye(rates.shape[-2])
-    return (np.linalg.inv(normal) @ (weighted @ phases[..., None]))[..., 0].astype("f4")
+def grid_steps(model: PhaseModel) -> np.ndarray:
+    return GRID_STEP / np.maximum(np.sqrt((model.rates(model.kz) ** 2).mean(axis=0)), 1e-9)
+
+
+class ArcSearch:
+    """The search of a model, and wider ones for the arcs that it does not explain.
+
+    Those are for fast motion, for tall buildings and for motion with the seasons. They only unwrap:
+    which motion is kept is decided later, for the whole network.
+    """
+
+    def __init__(self, model: PhaseModel) -> None:
+        self.model, self.first = model, Search(model)
+        self.least_coherence = float(np.clip(self.first.chance, *COHERENCE_LIMITS))
+        self._wider = [Search(each) for each in _wider_models(model)]
+        # Height and velocity hold most of what any of the searches finds.
+        still = replace(model, axes=model.axes[:1])
+        self.loop_model = still.extended(possible_terms(model).get("velocity", []))
+
+    def __call__(self, kz: np.ndarray, arcs: np.ndarray, promising: np.ndarray) -> Unwrapped:
+        """As `Search`. Only `promising` arcs are worth the wider searches."""
+        found = self.first(kz, arcs)
+        for search in self._wider:
+            again = np.flatnonzero(promising & (found.coherence < CLEAR))
+            if not len(again) or search.chance > CLEAR:
+                continue
+            wider = search(kz, arcs[again])
+            # The log of the likelihood ratio must pay for the nodes that were tried.
+            ratio = (1.001 - found.coherence[again]) / (1.001 - wider.coherence)
+            gain = search.model.freedom / 2 * np.log(ratio) - np.log(len(search.nodes))
+            better = (gain > 0) & (wider.coherence > search.chance + 0.05)
+            for kept, new in zip(found, wider):
+                kept[again[better]] = new[better]
+        return found
+
+
+def _wider_models(model: PhaseModel) -> list[PhaseModel]:
+    def limited(model: PhaseModel, limits: dict[str, float]) -> PhaseModel:
+        axes = [axis._replace(high=limits.get(axis.name, axis.high)) for axis in model.axes]
+        return replace(model, axes=axes)
+
+    still, terms = replace(model, axes=model.axes[:1]), possible_terms(model)
+    width, repeat = rayleigh(model.kz, model.paired), ambiguity(model.kz, model.paired)
+    models = []
+    if "velocity" in terms:
+        moving = still.extended(terms["velocity"])
+        limit = max(FAST, 6 * grid_steps(moving)[1])
+        repeats = ambiguity(model.in_bands(moving.axes[1].rates), model.paired)
+        models.append(limited(moving, {"velocity": min(limit, repeats / 2)}))
+    if (tall := min(TALL, 100 * width, repeat / 2)) > model.axes[0].high:
+        models.append(limited(still, {"height": tall}))
+    if swing := terms.get("thermal") or terms.get("seasonal"):
+        models.append(limited(still.extended([*terms.get("velocity", []), *swing]), SLIGHT))
+    return models

@@ -44,6 +44,15 @@ def parts(count: int, arcs: np.ndarray) -> np.ndarray:
     return connected_components(links, directed=False)[1]
 
 
+def in_triangles(count: int, arcs: np.ndarray) -> np.ndarray:
+    """Which arcs have a point that is joined to both of their ends."""
+    from scipy.sparse import csr_matrix
+
+    links = csr_matrix((np.ones(len(arcs)), tuple(arcs.T)), shape=(count, count))
+    links = links + links.T
+    return np.asarray(links[arcs[:, 0]].multiply(links[arcs[:, 1]]).sum(axis=1))[:, 0] > 0
+
+
 def bridges(labels: np.ndarray, arcs: np.ndarray, quality: np.ndarray) -> np.ndarray:
     """Indices of the best arcs that join all parts, without a loop."""
     from scipy.sparse import coo_matrix

@@ -13,11 +13,31 @@ AMBIGUOUS_LEVEL = 0.85
 AMBIGUITY_REACH = 200  # Rayleigh resolutions
 
 
+def far_baselines(kz: np.ndarray, paired: bool = False) -> np.ndarray:
+    """Which few images or pairs lie further from the others than these spread.
+
+    They sharpen the main lobe only by cutting it into lobes that noise cannot tell apart.
+    """
+    distance = np.abs(kz if paired else kz - np.median(kz))
+    order = np.argsort(-distance)
+    # One far image is in several pairs, and among few images a wide gap may be chance.
+    most, margin = max(1, len(kz) // (5 if paired else 10)), max(1, 14 / len(kz))
+    for count in range(most if len(kz) > 4 else 0, 0, -1):
+        far, near = kz[order[:count]], kz[order[count:]]
+        low, high = (-np.abs(near).max(), np.abs(near).max()) if paired else (min(near), max(near))
+        spread = high if paired else high - low
+        if np.maximum(low - far, far - high).min() > margin * spread > 0:
+            return np.isin(np.arange(len(kz)), order[:count])
+    return np.zeros(len(kz), dtype=bool)
+
+
 def rayleigh(kz: np.ndarray, paired: bool = False) -> float:
     """The vertical Rayleigh resolution (m), from each image's kz or the pairs' differences.
 
     With pairs, that of the images is the one that counts, since the cross terms hold their kz.
+    `far_baselines` do not count.
     """
+    kz = kz[~far_baselines(kz, paired)]
     return float(2 * np.pi / (np.abs(kz).max() if paired else np.ptp(kz)))
 
 
@@ -33,7 +53,11 @@ def response(kz: np.ndarray, offsets: np.ndarray, paired: bool = False) -> np.nd
 
 
 def ambiguity(kz: np.ndarray, paired: bool = False) -> float:
-    """The height offset of the first lobe that rivals the main one; inf if there is none."""
+    """The height offset of the first lobe that rivals the main one; inf if there is none.
+
+    `far_baselines` do not count.
+    """
+    kz = kz[~far_baselines(kz, paired)]
     offsets = np.arange(24 * AMBIGUITY_REACH) * rayleigh(kz, paired) / 24
     level = response(kz, offsets, paired)
     middle = level[1:-1]

@@ -57,6 +57,23 @@ def neighbours(nodes: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np
     return first[:, None] + [0, 1], np.column_stack([first + 1 - place, place - first])
 
 
+def resampled(
+    values: np.ndarray,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    new_rows: np.ndarray,
+    new_cols: np.ndarray,
+) -> np.ndarray:
+    """Surfaces (surfaces, rows, cols) at `new_rows` × `new_cols`, bilinear between their nodes."""
+    (above, below), down = (each.T for each in neighbours(rows, new_rows))
+    sides, across = (each.T for each in neighbours(cols, new_cols))
+    down, across = down.astype(np.float32)[..., None], across.astype(np.float32)
+    values = values[:, :, sides.min() : sides.max() + 1]
+    strip = values[:, above] * down[0] + values[:, below] * down[1]
+    left, right = sides - sides.min()
+    return strip[:, :, left] * across[0] + strip[:, :, right] * across[1]
+
+
 def _roughness(count: int, order: int) -> Any:
     """The matrix of the summed squares of differences of this order."""
     from scipy.sparse import identity

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ...solvers.geometry.motion import MOTIONS, Motion
-from ...solvers.numerics.phasors import phasors, unit
 from ..monitor import Monitor
 from ..storage.earth import metres_per_degree, wrapped
 from ..storage.fields import Field, sample
@@ -19,7 +18,6 @@ from ..storage.rasters import streaming_windows
 from ..storage.stack import Stack
 from .brightness import Brightness
 
-NEARBY = 10  # pixels
 FARTHEST_PIXEL = 50.0  # m
 
 
@@ -81,17 +79,6 @@ def off_centre(grid: Grid, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     return 1 + np.hypot(rows / grid.rows - 0.5, cols / grid.cols - 0.5)
 
 
-def refer_to_point(brightness: Brightness, reference: Reference, monitor: Monitor) -> Stack:
-    """The stack with one look's phases removed everywhere, less those of its known height."""
-    stack = brightness.stack
-    pixel = reference.pixel or _steadiest(brightness, monitor)
-    phases = reference_phases(brightness, pixel, monitor)
-    kz = band_kz(stack, *np.array(pixel)[:, None])[0]
-    turn = (phases.conj() * phasors(kz * (reference.height or 0)))[:, None, None]
-    reference = reference._replace(pixel=pixel)
-    return calibrated(stack, lambda _: turn, reference, {"method": "Reference point"}, monitor)
-
-
 def calibrated(
     stack: Stack, correction: Field, reference: Reference, record: dict[str, Any], monitor: Monitor
 ) -> Stack:
@@ -117,30 +104,22 @@ def calibrated(
     return Stack(header, stack.grid, lambda w: stack.read(w) * correction(w), stack.fields)
 
 
-def reference_phases(
-    brightness: Brightness, pixel: tuple[int, int], monitor: Monitor
-) -> np.ndarray:
-    """A look's unit phasors. It must have data in every band, and should be stable."""
-    stack, (row, col) = brightness.stack, pixel
-    window = Window(row, col, 1, 1).grown(NEARBY).overlap(stack.grid.window)
-    values = stack.read(window)
-    look = values[:, row - window.row, col - window.col]
+def reference_look(stack: Stack, pixel: tuple[int, int]) -> np.ndarray:
+    """The values of a look, which must have data in every band."""
+    row, col = pixel
+    if not stack.grid.window.contains(np.array(row), np.array(col)):
+        raise SartomoError(
+            f"The reference point (row {row}, column {col}) lies outside {stack.path}. "
+            "Pick another point, or leave it empty to have one chosen."
+        )
+    look = stack.read(Window(row, col, 1, 1))[:, 0, 0]
     if not look.all():
         raise SartomoError(
             f"The reference point (row {row}, column {col}) has no data in "
             f"{stack.header.band_names[np.abs(look).argmin()]} of {stack.path}. "
             "Pick another point, or leave it empty to have one chosen."
         )
-    noise = _noise_if_complete(brightness, values)
-    if noise[row - window.row, col - window.col] > stable_noise(stack):
-        x, y = stack.grid.centres(*np.mgrid[window.slices].reshape(2, -1)[:, noise.argmin()])
-        hint = f" A stable look is nearby, at {x:.10g},{y:.10g}."
-        monitor.warn(
-            f"The reference point (row {row}, column {col}) is not stable: its amplitude "
-            "fluctuates as that of noise or layover does, and its errors pass to all heights."
-            + (hint if noise.min() <= stable_noise(stack) else "")
-        )
-    return unit(look)
+    return look
 
 
 def _noise_if_complete(brightness: Brightness, values: np.ndarray) -> np.ndarray:
@@ -154,7 +133,8 @@ def no_complete_look(stack: Stack) -> SartomoError:
     )
 
 
-def _steadiest(brightness: Brightness, monitor: Monitor) -> tuple[int, int]:
+def steadiest(brightness: Brightness, monitor: Monitor) -> tuple[int, int]:
+    """The reference point of a stack that has no network to choose it from."""
     stack, best = brightness.stack, (np.inf, 0, 0)
     for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
         rows, cols = np.mgrid[window.slices].reshape(2, -1)

@@ -170,7 +170,7 @@ class _Job:
             with monitor.part(0 if given.path else 0.2, 1):
                 height, motion = plan.reference_height, plan.motion
                 stack = calibrate(
-                    stack, path, monitor, pixel=pixel, height=height, motion=motion
+                    stack, path, monitor, pixel=pixel, height=height, motion=motion, equalise=None
                 ).stack
             shutil.rmtree(raw.parent, ignore_errors=True)
             return stack

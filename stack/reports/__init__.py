@@ -1,4 +1,4 @@
 """Reports as one HTML file, and the parts that several share. Only figures need matplotlib.
 
-May import: storage.
+May import: storage, calibration.
 """

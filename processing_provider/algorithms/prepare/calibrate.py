@@ -5,12 +5,13 @@ from __future__ import annotations
 from qgis.core import QgsProcessingParameterPoint
 
 from ....solvers.geometry.motion import AUTO_MOTION, MOTION_CHOICES
+from ....stack.calibration.place import pixel_at
+from ....stack.reports.calibration import save_report
 from ....stack.steps.calibrate import ATMOSPHERE, METHODS, calibrate
 from ...base.algorithm import LINES, Algorithm
+from ...base.frames import place_of
 from ...base.job import Job, crs_of
-from ...base.reference_point import picked_pixel
 from ...outputs.staging import LINE
-from ...reports.calibration_report import save_report
 from ...styles.calibration_layers import (
     NETWORK_COLUMNS,
     style_network,
@@ -20,30 +21,31 @@ from ...styles.calibration_layers import (
 
 
 class Calibrate(Algorithm):
-    """Removes the phase errors that would turn heights into speckle. Run it on every real stack
-    before you look for heights.
+    """Removes the phase errors that would turn heights into speckle, and says whether the stack can
+    be trusted. Run it on every real stack before you look for heights. It needs no settings.
 
-    Atmosphere finds looks with one stable scatterer, compares each with its neighbours, and
-    removes a smooth phase screen from each date. It needs stable points, such as buildings or
-    rock, all over the area.
+    It finds stable points, such as buildings or rock, compares each with its neighbours, and
+    removes a smooth phase screen from each date. Motion that the points show is kept. A date that
+    is noise, or whose baseline is wrong, is named and left out.
 
-    Reference point only subtracts the phases of one look. That is enough within a few hundred
-    metres of it, and for bistatic pairs.
-
-    With either method, heights and motion count from the reference point. Height differences
-    between neighbours are precise. Over long distances a part of the atmosphere passes for gentle
-    slopes, which no calibration can tell from real ones.
+    Heights and motion count from the reference point. Height differences between neighbours are
+    precise. Over long distances a part of the atmosphere passes for gentle slopes, which no
+    calibration can tell from real ones.
     """
 
     NAME, TITLE, GROUP = "calibrate", "Calibrate phases", "prepare"
+    JUDGES = True
 
     def define(self) -> None:
         self.add_stack()
         self.add_choice(
             "METHOD",
             "Method",
-            "Atmosphere suits any area with stable points. Reference point suits a small one.",
+            "Atmosphere suits any area with stable points. Reference point only subtracts the "
+            "phases of one look, which is enough within a few hundred metres of it, and for "
+            "bistatic pairs.",
             METHODS,
+            advanced=True,
         )
         self.add(
             QgsProcessingParameterPoint("REFERENCE", "Reference point", optional=True),
@@ -59,10 +61,11 @@ class Calibrate(Algorithm):
         self.add_choice(
             "MOTION",
             "Motion to keep",
-            "For Atmosphere. Motion of this kind stays in the data; other motion that is smooth "
-            "in space is removed. Choose the same when you look for heights.",
+            "For Atmosphere. Auto keeps the kinds of motion that the stable points show. Other "
+            "motion that is smooth in space is taken out of the phases.",
             MOTION_CHOICES,
             AUTO_MOTION,
+            advanced=True,
         )
         self.add_flag(
             "EQUALISE",
@@ -78,7 +81,7 @@ class Calibrate(Algorithm):
 
     def execute(self, job: Job) -> None:
         stack, monitor, outputs = job.stack(), job.monitor, job.outputs
-        method = job.choice("METHOD")
+        method, place = job.choice("METHOD"), place_of(job, "REFERENCE")
         path, report = outputs.required_raster("OUTPUT"), outputs.file("REPORT")
         screens = network = None
         if method == ATMOSPHERE:
@@ -92,7 +95,7 @@ class Calibrate(Algorithm):
             path,
             monitor,
             method=method,
-            pixel=picked_pixel(job, "REFERENCE", stack),
+            pixel=place and pixel_at(stack, place, monitor),
             height=job.optional_number("REFERENCE_HEIGHT"),
             motion=job.choice("MOTION"),
             equalise=job.flag("EQUALISE"),
@@ -101,4 +104,4 @@ class Calibrate(Algorithm):
         if result.atmosphere and network:
             write_network(network, stack.grid, result.atmosphere.network, monitor)
         if report:
-            save_report(report, result, monitor)
+            save_report(report, *result, monitor)

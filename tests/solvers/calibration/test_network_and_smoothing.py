@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
-from sartomo.solvers.calibration.arcs import PhaseModel
+from sartomo.solvers.calibration.arcs import Search
 from sartomo.solvers.calibration.connections import (
     bridges,
     consistent,
@@ -12,6 +12,7 @@ from sartomo.solvers.calibration.connections import (
     parts,
     short_arcs,
 )
+from sartomo.solvers.calibration.phase_model import PhaseModel
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.geometry.motion import Motion
 from sartomo.solvers.numerics.smoothing import Plate
@@ -62,9 +63,9 @@ def test_an_arc_unwraps_to_its_height_and_velocity(seed, paired):
     graph = Graph(tuple((n, n + 1) for n in range(30))) if paired else None
     kz, phases = (np.diff(twin.kz), np.diff(phases)) if paired else (twin.kz, phases)
     model = PhaseModel.of(twin, graph, Motion("Linear"))
-    steps, misfit = model.unwrap(kz, np.exp(1j * phases))
+    steps, misfit, _ = Search(model)(kz, np.exp(1j * phases))
     assert np.abs(misfit).max() < 0.02
-    assert model.regress(kz, steps, np.ones(len(kz), bool)) == pytest.approx(truth, abs=0.01)
+    assert model.regress(kz, steps) == pytest.approx(truth, abs=0.01)
 
 
 def test_a_plate_is_bilinear_and_averages_noise():

@@ -1,0 +1,145 @@
+"""Telling motion from atmosphere by its shape in time.
+
+The atmosphere is new on each date, so it prefers no shape. Take a group of phase histories, and the
+share of their energy that lies along a shape: if a shape drawn at random would hardly ever get as
+much, that is motion. This holds however the atmosphere is correlated in space.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..geometry.motion import MOTIONS, Axis, Motion
+from .phase_model import PhaseModel
+
+# How often a still scene may be taken to move, at most.
+FALSE_ALARM = 0.01
+# Motion must have this many times the energy of other shapes, and this RMS phase (rad).
+LEAST_EXCESS, LEAST_PHASE = 2.0, 0.03
+LEAST_FREEDOM = 3
+# Over fewer days, the seasons look like a trend.
+SEASONS_SPAN = 300
+BLOCKS, LEAST_MEMBERS, MOST_MEMBERS = 3, 8, 4000
+CURVES, MOST_SHAPES = 4, 6
+
+
+def possible_terms(model: PhaseModel) -> dict[str, list[Axis]]:
+    """The kinds of motion that these acquisitions can show, with rates for each acquisition."""
+    images, spare = model.acquisitions, model.independent_bands - 1 - LEAST_FREEDOM
+    span, temperatures = np.ptp(images.days), images.temperatures
+    is_possible = {
+        "Linear": span > 0 and spare >= 1,
+        "Seasonal": span >= SEASONS_SPAN and spare >= 6,
+        "Thermal": temperatures is not None and np.ptp(temperatures) > 1e-9 and spare >= 4,
+    }
+    names = [name for name, possible in is_possible.items() if possible and images.wavelength]
+    terms = {MOTIONS[name][0]: Motion(name).axes(images) for name in names}
+    # Pairs of one date see no motion.
+    return {term: axes for term, axes in terms.items() if model.in_bands(axes[0].rates).any()}
+
+
+class Histories:
+    """Unwrapped phases (points, bands) without height, in the groups in which motion may show.
+
+    Arcs show what moves against its neighbours, and points what is smooth. Each is taken over the
+    scene and over its blocks, so that motion in a corner counts.
+    """
+
+    def __init__(
+        self, model: PhaseModel, phases: np.ndarray, position: np.ndarray, arcs: np.ndarray
+    ) -> None:
+        self._model = model
+        values = phases @ model.whitening
+        # Orthonormal columns: the shapes that are not accounted for yet.
+        self._free = np.eye(values.shape[1])
+        for axis in model.axes:
+            self._remove(model.in_bands(axis.rates))
+        cells = (BLOCKS * (position - position.min(0)) // (np.ptp(position, axis=0) + 1)).T
+        block, self._groups = cells[0] * BLOCKS + cells[1], []
+        for inside in (block >= 0, *(block == number for number in range(BLOCKS**2))):
+            if np.count_nonzero(inside) >= LEAST_MEMBERS:
+                members, (first, second) = (
+                    _thinned(values[inside]),
+                    _thinned(arcs[inside[arcs[:, 0]]]).T,
+                )
+                self._groups += [members - members.mean(axis=0), values[second] - values[first]]
+
+    def take(self, shapes: np.ndarray) -> tuple[int, float] | None:
+        """Which of `shapes` (acquisitions, shapes) is most surely motion, and its RMS phase (rad).
+
+        It is accounted for from then on. None if all may be atmosphere.
+        """
+        free = self._free
+        if free.shape[1] <= LEAST_FREEDOM or not shapes.shape[1]:
+            return None
+        rates = self._model.in_bands(shapes)
+        whole = self._model.whitening.T @ rates
+        sizes = np.linalg.norm(free.T @ whole, axis=0)
+        is_new = sizes > 0.1 * np.linalg.norm(whole, axis=0)
+        directions = free.T @ whole / np.where(is_new, sizes, np.inf)
+        best, found = np.log(FALSE_ALARM / shapes.shape[1] / max(len(self._groups), 1)), None
+        for group in self._groups:
+            left = group @ free
+            energies = np.square(left @ directions).sum(axis=0)
+            energy, count = energies.max(), free.shape[1]
+            phase = np.sqrt(energy / max(left.size, 1))
+            usual = (np.square(left).sum() - energy) / (count - 1)
+            is_large = phase > LEAST_PHASE and energy > LEAST_EXCESS * usual
+            if is_large and (chance := log_chance(left, energy)) < best:
+                best, found = chance, (int(energies.argmax()), float(phase))
+        if found:
+            self._remove(rates[:, found[0]])
+        return found
+
+    def _remove(self, rates: np.ndarray) -> None:
+        along = self._free.T @ (rates @ self._model.whitening)
+        if np.linalg.norm(along) > 1e-9:
+            self._free = self._free @ np.linalg.qr(along[:, None], mode="complete")[0][:, 1:]
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    return rows[:: len(rows) // MOST_MEMBERS + 1]
+
+
+def log_chance(values: np.ndarray, energy: float) -> float:
+    """A bound on log P(‖values·u‖² ≥ energy) for a random unit vector u.
+
+    With the eigenvalues λ of valuesᵀ·values and normal z, that is P(Σ (λ − energy)·z² ≥ 0), which
+    Chernoff's bound puts below Π (1 − 2s·(λ − energy))^(−1/2) for any s that keeps it real.
+    """
+    excess = np.full(values.shape[1], -energy)
+    gram = values.T @ values if len(values) > len(excess) else values @ values.T
+    excess[: len(gram)] += np.linalg.eigvalsh(gram)
+    trials = np.linspace(0, 0.98, 50)[:, None] / max(excess.max(), 1e-9 * energy)
+    return float((-0.5 * np.log(1 - trials * excess).sum(axis=1)).min())
+
+
+def choose_motion(histories: Histories, model: PhaseModel) -> tuple[str, dict[str, float]]:
+    """The name of the motion model that the histories call for, and each term's RMS phase (rad)."""
+    named = [(term, axis.rates) for term, axes in possible_terms(model).items() for axis in axes]
+    seen: dict[str, float] = {}
+    while named and (found := histories.take(np.array([rates for _, rates in named]).T)):
+        term = named.pop(found[0])[0]
+        seen.setdefault(term, found[1])
+        # Temperatures follow the seasons, and a model has one or the other.
+        rival = {"seasonal": "thermal", "thermal": "seasonal"}.get(term)
+        named = [each for each in named if each[0] != rival]
+    return next(name for name, terms in MOTIONS.items() if set(terms) == set(seen)), seen
+
+
+def slow_shapes(histories: Histories, model: PhaseModel) -> np.ndarray:
+    """(acquisitions, shapes) of the further motion in the histories, each at most 1 in size.
+
+    Tried are polynomials in time, the seasons, and a step between any two dates that lasts.
+    """
+    days, terms = model.acquisitions.days, possible_terms(model)
+    if "velocity" not in terms:
+        return np.zeros((len(days), 0))
+    curves = np.polynomial.legendre.legvander(2 * (days - days.min()) / np.ptp(days) - 1, CURVES)
+    swings = [axis.rates for term in ("seasonal", "thermal") for axis in terms.get(term, [])]
+    steps = days[:, None] >= np.unique(days)[3:-2]
+    shapes = np.column_stack([curves[:, 1:], *swings, steps])
+    taken: list[int] = []
+    while len(taken) < MOST_SHAPES and (found := histories.take(shapes)):
+        taken.append(found[0])
+    return shapes[:, taken] / np.abs(shapes[:, taken]).max(axis=0)

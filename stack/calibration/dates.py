@@ -1,0 +1,168 @@
+"""Leaving out the dates that cannot be used as they are, and saying why."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...solvers.calibration.faults import BandChecks
+from ...solvers.geometry.graph import Graph
+from ...solvers.geometry.resolution import far_baselines
+from ..monitor import DOUBTFUL, UNUSABLE, Monitor
+from ..storage.fields import Field, NodeField
+from ..storage.header import Header
+from ..storage.stack import Stack
+from .brightness import Brightness
+from .slow_motion import SLOW_MOTION
+
+LEAST_BANDS = 4
+# If more of the bands seem bad, it is not sure which are.
+MOST_LEFT_OUT = 0.4
+
+
+class Dates:
+    """The bands of a stack that are still in use, and the quality of all."""
+
+    def __init__(self, brightness: Brightness) -> None:
+        self.brightness, self.given = brightness, brightness.stack.header
+        # Indices among the given bands, and each of those bands' coherence.
+        self.kept = np.arange(brightness.stack.bands)
+        self.quality = np.full(len(self.kept), np.nan)
+
+    @property
+    def stack(self) -> Stack:
+        return self.brightness.stack
+
+    def leave_out_far(self, monitor: Monitor) -> None:
+        header = self.stack.header
+        kz = header.acquisitions.kz
+        kz = kz if header.pairs is None else header.pairs.differences(kz)
+        far = far_baselines(kz, header.pairs is not None)
+        if far.any() and self._leave_out(far):
+            lobes = 2 * np.pi / np.abs(kz[far] - np.median(kz[~far])).max()
+            monitor.find(
+                f"The baseline of {_named(header, far)} lies far outside all others, which would "
+                f"make heights ambiguous by {lobes:.2g} m, so it was left out; check that baseline "
+                "and its unit."
+            )
+
+    def leave_out_faulty(self, checks: BandChecks, monitor: Monitor) -> bool:
+        """Whether any were: bands of noise, or else those with a wrong baseline."""
+        header, self.quality[self.kept] = self.stack.header, checks.coherence
+        noise, wrong = checks.is_noise, checks.kz_error != 0
+        if noise.any():
+            seen = (
+                f"The phases of {_named(header, noise)} are noise (coherence "
+                f"{max(checks.coherence[noise].mean(), 0):.2f}, where "
+                f"{np.nanmedian(checks.coherence):.2f} is usual)"
+            )
+            if self._leave_out(noise):
+                monitor.find(f"{seen} and were left out; check the coregistration and the weather.")
+                return True
+            monitor.find(
+                f"{seen}, but too few others remain to leave them out; add dates.", UNUSABLE
+            )
+        if not wrong.any():
+            return False
+        is_out = self._leave_out(wrong)
+        for name, band, image in _culprits(header, wrong):
+            listed, fitting = self._baselines(header, band, image, checks.kz_error[band])
+            monitor.find(
+                f"The baseline of {name} does not fit its phases ({listed} is listed, {fitting} "
+                f"would fit), {'so it was left out' if is_out else 'but had to be used'}; correct "
+                "it and make the stack again.",
+                DOUBTFUL if is_out else UNUSABLE,
+            )
+        return is_out
+
+    def _baselines(
+        self, header: Header, band: int, image: int | None, error: float
+    ) -> tuple[str, str]:
+        """The listed baseline of an image or else a pair, and the one that fits, with units."""
+        values, scale, text = header.acquisitions.kz, 1.0, "kz = {:.3g} rad/m"
+        given, metres = self.given.acquisitions, self.given.origin.get("baselines")
+        if isinstance(metres, list) and len(metres) == len(given):
+            values = np.array(metres, float)[np.isin(given.names, header.acquisitions.names)]
+            scale, text = np.polyfit(header.acquisitions.kz, values, 1)[0], "{:.0f} m"
+        if header.pairs is None:
+            listed = values[band]
+        elif image is None:
+            listed = header.pairs.differences(values)[band]
+        else:
+            listed = values[image]
+            scale *= 1 if header.pairs.secondary[band] == image else -1
+        return text.format(listed), text.format(listed + scale * error)
+
+    def _leave_out(self, bands: np.ndarray) -> bool:
+        left = np.count_nonzero(~bands)
+        if left < max(LEAST_BANDS, (1 - MOST_LEFT_OUT) * len(self.quality)):
+            return False
+        stack, levels = with_bands(self.stack, ~bands), self.brightness.levels[~bands]
+        self.brightness = replace(self.brightness, stack=stack, levels=levels)
+        self.kept = self.kept[~bands]
+        return True
+
+    def record(self) -> dict[str, Any]:
+        """For the header: each given acquisition's quality, and the names of those left out."""
+        images, used = self.given.acquisitions, set(self.stack.header.acquisitions.names)
+        entries, membership = [], _membership(self.given)
+        for name, date, kz, bands in zip(images.names, images.dates, images.kz, membership):
+            # A date in use is as good as its interferograms in use.
+            counted = bands & (np.isin(np.arange(len(bands)), self.kept) | (name not in used))
+            known = self.quality[counted & np.isfinite(self.quality)]
+            quality = round(float(known.mean().clip(0, 1)), 3) if len(known) else None
+            entry = {"name": name, "date": date.isoformat(), "kz": float(kz), "quality": quality}
+            entries.append({**entry, "used": name in used})
+        earlier = (self.given.calibration or {}).get("left_out", [])
+        return {
+            "dates": entries,
+            "left_out": [*earlier, *(n for n in images.names if n not in used)],
+        }
+
+
+def _membership(header: Header) -> np.ndarray:
+    """(acquisitions, bands): which images are in which bands."""
+    each = np.eye(len(header.acquisitions), dtype=np.int8)
+    return (each if header.pairs is None else header.pairs.differences(each).T) != 0
+
+
+def _culprits(header: Header, bands: np.ndarray) -> list[tuple[str, int, int | None]]:
+    """Images all of whose bands are among these, then the other bands: name, a band, the image."""
+    images, membership = header.acquisitions, _membership(header)
+    names = [d.isoformat() for d in images.dates] if images.has_dates else images.names
+    if len(set(names)) < len(names):
+        names = images.names
+    rest, found = bands.copy(), []
+    for image in np.argsort(-membership.sum(axis=1), kind="stable"):
+        if (rest & membership[image]).any() and bands[membership[image]].all():
+            found.append((names[image], int(membership[image].argmax()), int(image)))
+            rest &= ~membership[image]
+    return [*sorted(found), *((header.band_names[b], int(b), None) for b in np.flatnonzero(rest))]
+
+
+def _named(header: Header, bands: np.ndarray) -> str:
+    return ", ".join(name for name, _, _ in _culprits(header, bands))
+
+
+def with_bands(stack: Stack, bands: np.ndarray) -> Stack:
+    """The stack with only these bands (a mask), and the acquisitions that are in them."""
+    header, fields = stack.header, dict(stack.fields)
+    images = np.flatnonzero(_membership(header)[:, bands].any(axis=1))
+    pairs, record = header.pairs, header.calibration
+    if pairs is not None:
+        pairs = Graph(tuple(map(tuple, np.searchsorted(images, pairs.pairs)[bands].tolist())))
+    if "kz" in fields:
+        fields["kz"] = _layers(fields["kz"], images)
+    if record and record.get(SLOW_MOTION):
+        record = {**record, SLOW_MOTION: np.array(record[SLOW_MOTION])[:, images].tolist()}
+    acquisitions = header.acquisitions.subset(images)
+    header = replace(header, acquisitions=acquisitions, pairs=pairs, calibration=record)
+    return replace(stack, header=header, fields=fields, read=lambda w: stack.read(w)[bands])
+
+
+def _layers(field: Field, layers: np.ndarray) -> Field:
+    if isinstance(field, NodeField):
+        return replace(field, values=field.values[layers])
+    return lambda window: field(window)[layers]

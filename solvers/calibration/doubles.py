@@ -29,7 +29,6 @@ VOTERS = 3
 # A double's phase counts less on dates where its amplitude is below this share of the usual.
 FAINT = 0.6
 LOOKS_AT_ONCE = 500
-REFINE = [True]
 
 
 class Beats(NamedTuple):
@@ -118,8 +117,7 @@ def as_singles(points: Points, search: ArcSearch, check: Callable[[], None]) -> 
         batch = batch[placed.is_double[doubles[batch]]]
         own = doubles[batch]
         if len(own):
-            if REFINE[0]:
-                ratio[own], gap[own] = _refined(placed, search, own, partner[batch])
+            ratio[own], gap[own] = _refined(placed, search, own, partner[batch])
             values[own] = _divided(points.values[own], double_signal(model, ratio[own], gap[own]))
     return points._replace(values=values, ratio=ratio, gap=gap)
 

@@ -105,7 +105,9 @@ def build_network(
     stays &= np.bincount(part, stays)[part] >= MIN_POINTS
     if not stays.any():
         raise TooFewPoints
-    stays[stays] = _adds_ground(points.position[stays], part[stays], points.lengths(arcs.ends[used]))
+    stays[stays] = _adds_ground(
+        points.position[stays], part[stays], points.lengths(arcs.ends[used])
+    )
     stays |= points.at(keep)
     within = stays[arcs.ends].all(axis=1)
     points, used = points.subset(stays), used & within
@@ -161,7 +163,9 @@ def _short_arcs(points: Points, chosen: np.ndarray) -> np.ndarray:
     return np.flatnonzero(chosen)[short_arcs(points.position[chosen], noise <= np.median(noise))]
 
 
-def _fitted(points: Points, search: ArcSearch, ends: np.ndarray, progress: Progress) -> Arcs:
+def _fitted(
+    points: Points, search: ArcSearch, ends: np.ndarray, progress: Progress, widen: bool = True
+) -> Arcs:
     shape = len(ends), search.model.bands
     arcs = Arcs(ends, np.empty(shape, np.float32), np.empty(shape, np.float16), np.empty(len(ends)))
     for start in range(0, len(ends), ARCS_AT_ONCE):
@@ -169,7 +173,7 @@ def _fitted(points: Points, search: ArcSearch, ends: np.ndarray, progress: Progr
         batch = slice(start, start + ARCS_AT_ONCE)
         first, second = ends[batch].T
         products = points.values[second] * points.values[first].conj()
-        promising = points.noise[ends[batch]].max(axis=1) < PROMISING
+        promising = widen & (points.noise[ends[batch]].max(axis=1) < PROMISING)
         found = search(points.kz[first].mean(axis=0), products, promising)
         arcs.steps[batch], arcs.misfit[batch], arcs.coherence[batch] = found
     return arcs
@@ -220,7 +224,9 @@ def _ties(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ends, phase differences and weights of the least bad arcs that join the parts."""
     ends = _short_arcs(points, part >= 0)
-    arcs = _fitted(points, search, ends[part[ends[:, 0]] != part[ends[:, 1]]], progress)
+    ends = ends[part[ends[:, 0]] != part[ends[:, 1]]]
+    # A wider search would only pick a wilder guess.
+    arcs = _fitted(points, search, ends, progress, widen=False)
     chosen = bridges(part, arcs.ends, arcs.coherence)
     return arcs.ends[chosen], arcs.steps[chosen], np.ones(len(chosen))
 

@@ -6,7 +6,7 @@ from qgis.core import QgsProcessingParameterCrs
 
 from ....stack.steps.amplitude import write_amplitude
 from ...base.algorithm import Algorithm
-from ...base.frames import chosen_crs
+from ...base.frames import crs_text
 from ...base.job import Job
 from ...styles.layer_styles import style_amplitude
 
@@ -29,6 +29,6 @@ class Amplitude(Algorithm):
         self.add_raster_output("OUTPUT", "Amplitude")
 
     def execute(self, job: Job) -> None:
-        stack, crs = job.stack(), chosen_crs(job, "the stack's own grid")
+        stack, crs = job.stack(), crs_text(job, "CRS")
         path = job.outputs.required_raster("OUTPUT", style_amplitude)
         write_amplitude(stack, path, crs, job.monitor)

@@ -16,7 +16,7 @@ from ....stack.steps.geocode import ADDED, NEEDED, TIES, Geocoding, Placement, a
 from ....stack.storage.projection import DEGREES
 from ....stack.storage.same_scene import stack_record
 from ...base.algorithm import POINTS, Algorithm
-from ...base.frames import chosen_crs, crs_named
+from ...base.frames import crs_named, crs_text
 from ...base.job import Job
 from ...base.scatterer_layers import refuse_candidates
 from ...base.truth_inputs import preferred_operation
@@ -108,7 +108,7 @@ class Geocode(Algorithm):
 
 
 def _placement(job: Job) -> Placement:
-    crs = chosen_crs(job, "the scene's UTM zone")
+    crs = crs_text(job, "CRS")
     return Placement(
         crs,
         job.choice("TIE"),

@@ -51,7 +51,6 @@ class TimeSeriesAlgorithm(Algorithm):
         label, record, monitor = job.label("INPUT"), job.record("INPUT"), job.monitor
         refuse_candidates(job, "INPUT")
         series = TimeSeries(stack, source.fields().names(), record, monitor, label)
-        columns.positions(series.needed)
         fields, has_z = columns.fields_with(series.added), QgsWkbTypes.hasZ(source.wkbType())
         pixel_size = None if "abs_height" in series.optional else stack.grid.pixel_size
         output = job.outputs.required_features(

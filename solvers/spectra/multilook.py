@@ -45,22 +45,14 @@ class Spectrum:
     def __call__(self, samples: np.ndarray, kz: np.ndarray, heights: np.ndarray) -> np.ndarray:
         """(pixels, heights) from each pixel's window, (pixels, images, samples), with 0 as no data.
 
-        `kz` is (pixels or 1, images). A pixel uses the images that it has itself, as the middle
-        sample, and the neighbours that have all of those. With too few images it gives NaN.
+        `kz` is (pixels or 1, images). A pixel with too few images gives NaN.
         """
-        samples, has_image, looks = _complete(samples)
-        images = has_image.sum(axis=1, dtype=np.float32)[:, None]
-        covariance = samples @ _adjoint(samples)
-        total = np.trace(covariance, axis1=1, axis2=2).real[:, None]
-        usable = (images >= MIN_ACQUISITIONS) & (total > 0)
-        # The unusable pixels go along as white noise, so that no batched solve fails.
-        total, images = np.where(usable, total, 1), np.where(usable, images, samples.shape[1])
-        covariance *= (images / total)[:, :, None]
-        covariance[~usable[:, 0]] = np.eye(samples.shape[1])
+        covariance, has_image, _, power = covariances(samples)
+        usable = has_image.any(axis=1, keepdims=True)
+        images = (has_image | ~usable).sum(axis=1, dtype=np.float32)[:, None]
         steering = phasors(kz.astype(np.float32)[:, :, None] * heights.astype(np.float32))
         if not has_image.all():
             steering = steering * (has_image | ~usable)[:, :, None]
-        power = total / images / looks
         if self.method == "Beamforming":
             profiles = power * _inner(steering, _steered(covariance, steering)).clip(0) / images**2
         elif self.method == "Capon":
@@ -71,6 +63,23 @@ class Spectrum:
             profiles = 1 / np.maximum(1 - _inner(signal, signal) / images, FLOOR)
             usable &= images > self.layers
         return np.where(usable, profiles, np.nan).astype(np.float32)
+
+
+def covariances(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each pixel's covariance at a mean power of 1, its images, its looks and its mean power.
+
+    A pixel uses the images that it has itself, as the middle sample, and the neighbours that have
+    all of those. With too few it gets none, and white noise so that no batched solve fails.
+    """
+    samples, has_image, looks = _complete(samples)
+    images = has_image.sum(axis=1, dtype=np.float32)[:, None]
+    covariance = samples @ _adjoint(samples)
+    total = np.trace(covariance, axis1=1, axis2=2).real[:, None]
+    usable = (images >= MIN_ACQUISITIONS) & (total > 0)
+    power = np.where(usable, total / images.clip(1), 1)
+    covariance /= power[:, :, None]
+    covariance[~usable[:, 0]] = np.eye(samples.shape[1])
+    return covariance, has_image & usable, looks, power / looks
 
 
 def _steered(matrices: np.ndarray, steering: np.ndarray) -> np.ndarray:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...solvers.errors import SartomoError
 from ...solvers.estimators.base import Check
+from ...solvers.spectra.forest import LEAST_IMAGES, THRESHOLD, Forest
 from ...solvers.spectra.multilook import Spectrum, peak_heights
 from ..monitor import Monitor
 from ..storage.grid import Window
@@ -20,6 +21,9 @@ from ..tiling.threads import on_threads
 
 # Complex values in a batch's largest array: few enough to stay in the processor's cache.
 BATCH_VALUES = 400_000
+HEIGHT_BANDS = ("Peak height (m)", "Ground height (m)", "Canopy height above the ground (m)")
+# In the window. With fewer, crowns cannot show that they are there.
+LOOKS_PER_IMAGE = 5
 
 
 def profiles(
@@ -50,43 +54,71 @@ def profiles(
     return found
 
 
+class Paths(NamedTuple):
+    """Where to write: a band per height, and the optional rasters of one height."""
+
+    cube: Path
+    peak: Path | None = None
+    ground: Path | None = None
+    canopy: Path | None = None
+
+
 def write_tomogram(
     stack: Stack,
     window: Window,
     heights: np.ndarray,
     spectrum: Spectrum,
-    paths: tuple[Path, Path | None],
+    paths: Paths,
     threads: int,
     monitor: Monitor,
+    threshold: float = THRESHOLD,
 ) -> np.ndarray:
-    """Write a band per height, and to the second path the height of each pixel's peak.
-
-    Returns how many pixels peak at each height.
-    """
+    """Write the rasters, and return how many pixels peak at each height."""
     _check(stack, spectrum)
-    x, y = stack.grid.centres(np.array(window.row - 0.5), np.array(window.col - 0.5))
-    _, x_col, x_row, _, y_col, y_row = stack.grid.transform
-    transform = (float(x), x_col, x_row, float(y), y_col, y_row)
-    grid = replace(stack.grid, rows=window.rows, cols=window.cols, transform=transform)
-    names = [f"{height:.10g} m" for height in heights]
+    grid, forest = stack.grid.part(window), None
+    if paths.ground or paths.canopy:
+        forest = _forest(stack, heights, spectrum, threshold, monitor)
+    names = [[f"{height:.10g} m" for height in heights], *([name] for name in HEIGHT_BANDS)]
     peaks = np.zeros(len(heights), dtype=int)
     with ExitStack() as resources:
-        cube = resources.enter_context(RasterWriter(paths[0], grid, names, np.float32))
-        if paths[1]:
-            top = RasterWriter(paths[1], grid, ["Peak height (m)"], np.float32)
-            resources.enter_context(top)
+        cube, peak, *forest_files = (
+            resources.enter_context(RasterWriter(path, grid, bands, np.float32)) if path else None
+            for path, bands in zip(paths, names)
+        )
+        assert cube
         for part in monitor.track(grid.window.tiles(BLOCK, BLOCK)):
-            source = part._replace(row=part.row + window.row, col=part.col + window.col)
-            tile = _Tile(stack, source, heights, spectrum)
+            tile = _Tile(stack, part.within(window), heights, spectrum)
             batches = tile.batches(np.arange(part.size))
             power = np.concatenate(list(on_threads(tile, batches, threads, monitor)))
             cube.write(part, power.T.reshape(-1, part.rows, part.cols))
-            best = power[np.isfinite(power[:, 0])].argmax(axis=1)
-            peaks += np.bincount(best, minlength=len(heights))
-            if paths[1]:
-                peak = peak_heights(power, heights, sharp=spectrum.method != "Beamforming")
-                top.write(part, peak.reshape(1, part.rows, part.cols))
+            has_data = np.isfinite(power[:, 0])
+            peaks += np.bincount(power[has_data].argmax(axis=1), minlength=len(heights))
+            if peak:
+                top = peak_heights(power, heights, sharp=spectrum.method != "Beamforming")
+                peak.write(part, top.reshape(1, part.rows, part.cols))
+            if forest:
+                layers = tile.fit(forest, has_data.reshape(part.rows, part.cols), threads, monitor)
+                for file, layer in zip(forest_files, layers):
+                    if file:
+                        file.write(part, layer[None])
     return peaks
+
+
+def _forest(
+    stack: Stack, heights: np.ndarray, spectrum: Spectrum, threshold: float, monitor: Monitor
+) -> Forest:
+    if stack.bands < LEAST_IMAGES:
+        raise SartomoError(
+            f"Parting ground and canopy takes at least {LEAST_IMAGES} bands, and {stack.path} has "
+            f"{stack.bands}. Add images, or leave GROUND and CANOPY out."
+        )
+    if spectrum.window**2 < LOOKS_PER_IMAGE * stack.bands:
+        side = int(np.ceil((np.sqrt(LOOKS_PER_IMAGE * stack.bands) - 1) / 2)) * 2 + 1
+        monitor.warn(
+            f"With so few pixels in the window, forest may pass for bare ground. For GROUND and "
+            f"CANOPY, set WINDOW to {side} or more."
+        )
+    return Forest(stack.header.acquisitions.kz, heights[0], heights[-1], threshold)
 
 
 def _check(stack: Stack, spectrum: Spectrum) -> None:
@@ -125,10 +157,40 @@ class _Tile:
 
     def __call__(self, pixels: np.ndarray, check: Check) -> np.ndarray:
         check()
+        return self._spectrum(*self._looks(pixels), self._heights)
+
+    def _looks(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         samples = self._windows[np.divmod(pixels, self._cols)]
         samples = np.ascontiguousarray(samples.reshape(*samples.shape[:2], -1))
-        kz = self._kz if len(self._kz) == 1 else self._kz[pixels]
-        return self._spectrum(samples, kz, self._heights)
+        return samples, self._kz if len(self._kz) == 1 else self._kz[pixels]
+
+    def fit(
+        self, forest: Forest, has_data: np.ndarray, threads: int, monitor: Monitor
+    ) -> np.ndarray:
+        """(2, rows, cols): ground and canopy.
+
+        Neighbouring windows hold nearly the same pixels, so each block of half a window's side
+        gets one fit: that of its pixel with data that is nearest to its middle.
+        """
+        layers = np.full((2, *has_data.shape), np.nan)
+        side, (rows, cols) = (self._spectrum.window + 1) // 2, np.nonzero(has_data)
+        if not len(rows):
+            return layers
+        blocks = rows // side * self._cols + cols // side
+        order = np.argsort(np.hypot(rows % side - (side - 1) / 2, cols % side - (side - 1) / 2))
+        known, firsts = np.unique(blocks[order], return_index=True)
+        pixels = (rows * self._cols + cols)[order[firsts]]
+
+        def work(part: np.ndarray, check: Check) -> np.ndarray:
+            check()
+            return forest(*self._looks(part))
+
+        batches = np.array_split(
+            pixels, -(-len(pixels) // max(BATCH_VALUES // forest.candidates, 1))
+        )
+        found = np.concatenate(list(on_threads(work, batches, threads, monitor)))
+        layers[:, rows, cols] = found[np.searchsorted(known, blocks)].T
+        return layers
 
 
 def _images(stack: Stack, window: Window, margin: int) -> tuple[np.ndarray, np.ndarray]:

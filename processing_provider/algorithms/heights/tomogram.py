@@ -10,8 +10,9 @@ from qgis.core import QgsProcessingParameterExtent
 from ....solvers.errors import SartomoError
 from ....solvers.geometry.height_range import default_heights, default_step
 from ....solvers.geometry.resolution import ambiguity, describe
+from ....solvers.spectra.forest import THRESHOLD
 from ....solvers.spectra.multilook import METHODS, Spectrum
-from ....stack.steps.tomogram import write_tomogram
+from ....stack.steps.tomogram import Paths, write_tomogram
 from ....stack.storage.stack import Stack
 from ...base.algorithm import Algorithm
 from ...base.job import Job
@@ -31,8 +32,10 @@ class Tomogram(Algorithm):
     The result is a raster with a band per height, named by that height. Beamforming and Capon give
     power. MUSIC gives sharp peaks at the layers' heights, but their size means nothing.
 
-    The second result is the height of each pixel's strongest peak. In a forest that may be the
-    ground or the canopy.
+    The height of each pixel's strongest peak may, in a forest, be the ground or the canopy. To tell
+    them apart, ask for the ground's height and the canopy's height above it. These two come from a
+    model of ground and crowns, whatever the method, and also work for trees that are lower than
+    the resolution.
     """
 
     NAME, TITLE, GROUP = "tomogram", "Tomogram (multi-look)", "invert"
@@ -46,12 +49,13 @@ class Tomogram(Algorithm):
             "lobes. MUSIC is the sharpest, if the layers are thin and you know their number.",
             METHODS,
             Spectrum.method,
+            advanced=True,
         )
         self.add_number(
             "WINDOW",
-            "Window (pixels)",
-            "The side of the averaged square, an odd number. For Capon and MUSIC it should hold "
-            "more pixels than the stack has images.",
+            "Averaging window (pixels)",
+            "The side of the averaged square, an odd number. Larger is steadier and less detailed. "
+            "It should hold several times as many pixels as the stack has images.",
             Spectrum.window,
             1,
             MAX_WINDOW,
@@ -60,9 +64,11 @@ class Tomogram(Algorithm):
         automatic = "in metres. If empty, it follows from the stack's baselines."
         self.add_number("HEIGHT_MIN", "Lowest height (m)", f"The first band's height, {automatic}")
         self.add_number("HEIGHT_MAX", "Highest height (m)", f"The last band's height, {automatic}")
-        self.add_number("HEIGHT_STEP", "Height step (m)", f"From band to band, {automatic}")
+        self.add_number(
+            "HEIGHT_STEP", "Height step (m)", f"From band to band, {automatic}", advanced=True
+        )
         self.add(
-            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+            QgsProcessingParameterExtent("EXTENT", "Area", optional=True),
             "The part of the stack to process; all of it if empty.",
         )
         self.add_number(
@@ -85,6 +91,16 @@ class Tomogram(Algorithm):
             advanced=True,
         )
         self.add_number(
+            "THRESHOLD",
+            "Top of the canopy (share of its peak power)",
+            "The canopy ends where the crowns' echo has fallen to this share of its peak. A "
+            "smaller share gives taller trees; tune it where their height is known.",
+            THRESHOLD,
+            0.01,
+            1,
+            advanced=True,
+        )
+        self.add_number(
             "THREADS",
             "Threads",
             "0 uses as many as QGIS may.",
@@ -96,6 +112,8 @@ class Tomogram(Algorithm):
         )
         self.add_raster_output("OUTPUT", "Tomogram")
         self.add_raster_output("PEAK", "Height of the peak", optional=True)
+        for name, label in (("GROUND", "Ground height"), ("CANOPY", "Canopy height above ground")):
+            self.add_raster_output(name, label, optional=True, by_default=False)
 
     def execute(self, job: Job) -> None:
         stack, monitor = job.stack(), job.monitor
@@ -120,9 +138,11 @@ class Tomogram(Algorithm):
             style_amplitude(layer, band=int(peaks.argmax()) + 1)
 
         cube = job.outputs.required_raster("OUTPUT", style)
-        paths = cube, job.outputs.raster("PEAK", style_height_raster)
-        threads = job.threads()
-        peaks = write_tomogram(stack, window, heights, spectrum, paths, threads, monitor)
+        maps = (job.outputs.raster(n, style_height_raster) for n in ("PEAK", "GROUND", "CANOPY"))
+        paths, threshold = Paths(cube, *maps), job.number("THRESHOLD")
+        peaks = write_tomogram(
+            stack, window, heights, spectrum, paths, job.threads(), monitor, threshold
+        )
         if not peaks.any():
             raise SartomoError(f"{stack.path} has no data there. Choose another extent.")
         if len(heights) > 20 and peaks[[0, -1]].sum() > CLIPPED_SHARE * peaks.sum():

@@ -34,20 +34,22 @@ GEOMETRY = {
 
 
 class BuildStack(StackMaker):
-    """Joins coregistered complex radar images and a table of their dates and baselines into a
-    stack, the one raster that the other algorithms read. For a folder from SNAP, ISCE, GAMMA or
-    MiaplPy, use Import stack instead.
+    """Joins coregistered radar images and a table of their dates and baselines into a stack, the
+    one raster that the other algorithms read. For a mission's download or a SAR processor's
+    folder, use Import stack instead.
 
     The table (CSV, text or .xlsx) has a row per image, with the columns 'file' (relative to the
     table), 'date', and one of 'bperp' (perpendicular baseline, m), 'kz' (rad/m) or 'kz_file'.
     With 'bperp', also give wavelength, slant range and incidence. Optional columns are 'band',
-    'name', 'temperature' (°C), 'q_file' or 'q_band' (for I and Q parts) and 'bistatic'.
+    'name', 'temperature' (°C), 'q_file' or 'q_band' (for I and Q parts) and 'bistatic'. With 'kz',
+    images need no dates.
 
     The images must be flattened, that is free of the flat-earth phase. If they are not, name
     each one's flattening phase (radians) in a column 'phase_file'.
 
-    For ready-made complex interferograms, give a row per pair, with the dates 'reference' and
-    'secondary' in place of 'date', and the pair's baseline.
+    For ready-made interferograms, give a row per pair, with the dates 'reference' and 'secondary'
+    in place of 'date', and the pair's baseline. They may be complex, or wrapped or unwrapped phases
+    in radians. Phases alone give heights and motion, but do not separate layover.
 
     Complex rasters draw blank in QGIS, so look at the mean amplitude. The log says how finely the
     stack resolves heights. If buildings later point downward, build again with Mirror heights.
@@ -57,35 +59,39 @@ class BuildStack(StackMaker):
 
     def define(self) -> None:
         self.add_source(
-            "TABLE", "Acquisition table", "A row per image or per interferogram; see the help."
+            "TABLE", "Table of images", "A row per image or per interferogram; see the help."
         )
         rasters = QgsProcessing.SourceType.TypeRaster
         self.add(
             QgsProcessingParameterMultipleLayers("LAYERS", "Image layers", rasters, optional=True),
             "In place of a 'file' column. Layers and bands are matched to rows by the name or "
             "date in their names; without any, in order, with a warning.",
+            advanced=True,
         )
         self.add_number(
             "WAVELENGTH",
             "Wavelength (m)",
-            "Needed with 'bperp', and to estimate motion. About 0.031 for X band and 0.0555 for "
-            "Sentinel-1.",
+            "Needed with 'bperp' and for motion, unless the table has it. About 0.031 for X band "
+            "and 0.0555 for Sentinel-1.",
         )
         self.add_number(
             "SLANT_RANGE",
             "Slant range (m)",
-            "From the sensor to the scene's centre. Needed with 'bperp'.",
+            "From the sensor to the scene's centre. Needed with 'bperp', unless the table has it.",
         )
         self.add_number(
             "INCIDENCE",
-            "Incidence (degrees)",
-            "From the vertical, at the scene's centre. Needed with 'bperp', and to geocode.",
+            "Incidence angle (degrees)",
+            "From the vertical, at the scene's centre. Needed with 'bperp' and to geocode, unless "
+            "the table has it.",
         )
         self.add_choice(
             "SURFACE",
-            "The images are flattened to",
-            "What heights will count from. Only geocoding needs it.",
+            "Heights count from",
+            "DEM if the terrain's phase was removed from the images, Ellipsoid if only the flat "
+            "earth's. Only geocoding needs it.",
             SURFACES,
+            advanced=True,
         )
         self._define_advanced()
         self.add_mirror_and_outputs()

@@ -158,3 +158,53 @@ def test_the_stacks_geometry_file_is_not_overwritten(run, tmp_path):
     with pytest.raises(QgsProcessingException, match="also an input"):
         run("tomogram", STACK=stack, OUTPUT=geometry)
     assert geometry.read_bytes() == before
+
+
+# BIOMASS's tomographic phase: a Rayleigh resolution of 23 m and an ambiguity of 143 m.
+BIOMASS = Acquisitions(0.044 * np.array([-3, -2.1, -0.95, 0, 1.05, 2, 3.1]), TRACKS.dates[:7])
+# Where in a tree, from 0 at its foot to 1 at its top, the echoes come from.
+CROWNS = {
+    "even": lambda rng, size: rng.random(size),
+    "dense": lambda rng, size: np.log1p(rng.random(size) * np.expm1(3)) / 3,
+    "rounded": lambda rng, size: rng.beta(5, 2.5, size),
+}
+
+
+def stands(crowns, seed=0):
+    """Stands of 10 to 45 m and a clearing, each 24 columns wide, as sums of single echoes."""
+    rng, shape = np.random.default_rng(seed), (16, 24 * 9)
+    canopy = np.repeat([*np.linspace(10, 45, 8), 0], 24)
+    ground = np.repeat(rng.uniform(-6, 6, 9), 24)
+    heights = ground + canopy * np.concatenate([np.zeros((1, *shape)), crowns(rng, (30, *shape))])
+    echoes = rng.normal(size=(31, *shape, 2)) @ [1, 1j]
+    echoes[1:] /= np.sqrt(30)
+    values = (echoes * np.exp(1j * BIOMASS.kz[:, None, None, None] * heights)).sum(axis=1)
+    return values + 0.25 * rng.normal(size=(*values.shape, 2)) @ [1, 1j], ground, canopy
+
+
+@pytest.mark.parametrize("crowns", CROWNS)
+def test_ground_and_canopy_with_biomass_baselines(tomogram, tmp_path, crowns):
+    values, ground, canopy = stands(CROWNS[crowns])
+    values[:, 5, 7], values[2, :, 30:40] = 0, 0
+    stack = save_stack(tmp_path / "s.tif", values, BIOMASS)
+    outputs = {name: tmp_path / f"{name}.tif" for name in ("GROUND", "CANOPY")}
+    tomogram(stack, WINDOW=11, **outputs)
+    found = {name: read(path) for name, path in outputs.items()}
+    assert np.argwhere(np.isnan(found["CANOPY"])).tolist() == [[5, 7]]
+    inner = np.abs(np.arange(len(ground)) % 24 - 11.5) < 4
+    trees = inner & (canopy > 0)
+    assert np.sqrt(np.nanmean((found["GROUND"] - ground)[:, inner] ** 2)) < 2
+    assert np.sqrt(np.nanmean((found["CANOPY"] / canopy.clip(1) - 1)[:, trees] ** 2)) < 0.1
+    assert found["CANOPY"][:, inner & ~trees].mean() < 2
+    tomogram(stack, WINDOW=11, THRESHOLD=0.8, CANOPY=outputs["CANOPY"], EXTENT="144,168,-16,0")
+    assert 0.5 < np.median(read(outputs["CANOPY"]) / found["CANOPY"][:, 144:168]) < 0.9
+
+
+def test_ground_and_canopy_need_images_and_looks(tomogram, tmp_path):
+    values, canopy = forest((6, 6), [(2, 0, 1)]), tmp_path / "canopy.tif"
+    log = tomogram(save_stack(tmp_path / "s.tif", values, TRACKS), WINDOW=5, CANOPY=canopy)["log"]
+    assert "set WINDOW to 9" in log
+    with pytest.raises(QgsProcessingException, match="at least 4 bands"):
+        tomogram(
+            save_stack(tmp_path / "t.tif", values[:3], TRACKS.subset([0, 1, 2])), CANOPY=canopy
+        )

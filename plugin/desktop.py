@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from typing import Any, Callable
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import QAction
 from ..processing_provider.base.manual import page_url
 from .analysis.project_layers import stack_layers
 from .dock.window import ProfileDock
+from .map.picking import is_result
 from .map.views import ViewSwitch
 from .toolbox.batch_reports import mend_batch_reports
 from .toolbox.dialogs import close_dialogs, offer_only_stacks, open_algorithm
@@ -22,17 +23,14 @@ from .toolbox.verdicts import Verdicts
 from .widgets.theme import icon
 
 MENU = "SAR &Tomography"
-# The algorithms under the whole job and the dock, in groups.
-ALGORITHMS = (
-    {
-        "importstack": "Import Stack…",
-        "buildstack": "Build Stack…",
-        "calibrate": "Calibrate Phases…",
-        "buildgraph": "Build Graph…",
-        "invert": "Invert Stack to Heights…",
-    },
-    {"buildingheights": "Building Heights…", "timeseries": "Time Series…"},
-)
+ON_POINTS = {"buildingheights": "Building Heights…", "timeseries": "Time Series…"}
+STEPS = {
+    "importstack": "Import Stack…",
+    "buildstack": "Build Stack…",
+    "calibrate": "Calibrate Phases…",
+    "buildgraph": "Build Graph…",
+    "invert": "Invert Stack to Heights…",
+}
 
 
 class Desktop:
@@ -61,7 +59,7 @@ class Desktop:
         self._button.setToolTip("<b>SAR Tomography</b><br>Click a radar pixel to see its heights.")
         self._iface.addToolBarIcon(self._button)
         self._add("Demo", "Load Demo Scene", self.dock.load_demo)
-        for group in ALGORITHMS:
+        for group in (ON_POINTS, STEPS):
             self._add_separator()
             for name, text in group.items():
                 self._add_algorithm(name, text)
@@ -84,11 +82,17 @@ class Desktop:
         return action
 
     def _open(self, name: str) -> None:
-        """With the dock's stack filled in, or else one of the project's."""
+        """With the dock's stack or one of the project's filled in, and the uppermost points."""
         bench = self.dock.workbench
         chosen = None if bench is None else bench.panel.settings.stack.currentLayer()
         stack = next(iter(stack_layers()), None) if chosen is None else chosen
-        open_algorithm(name, None if stack is None else {"STACK": stack.id()})
+        layers = {"STACK": stack}
+        if name in ON_POINTS:
+            in_legend = (
+                node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()
+            )
+            layers["INPUT"] = next(filter(is_result, in_legend), None)
+        open_algorithm(name, {key: each.id() for key, each in layers.items() if each is not None})
 
     def remove(self) -> None:
         """Objects go at once, so that a reload does not find the old ones under their names."""

@@ -51,6 +51,7 @@ def _list_stacks(dialog: Any) -> None:
         for box in wrappers["STACK"].wrappedWidget().findChildren(QComboBox):
             if box.inherits("QgsMapLayerComboBox"):
                 sip.cast(box, gui.QgsMapLayerComboBox).setExceptedLayerList(other_layers())
+                box.setCurrentIndex(max(box.currentIndex(), 0))
 
 
 def close_dialogs() -> None:

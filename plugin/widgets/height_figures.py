@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...solvers.geometry.lengths import metres
 from ..analysis.results import Profile, Trace, Transect
 from .plot import MARKERS, Plot
 from .theme import DARK
@@ -12,7 +13,7 @@ LAYOVER_COLOUR = "#f0509b"
 
 
 def height_text(height: float, deviation: float) -> str:
-    digits = 1 if deviation >= 0.095 else 2
+    digits = next((n for n in range(1, 5) if not deviation < 0.95 * 10**-n), 5)
     # Adding 0 turns −0 into 0.
     return f"{round(height, digits) + 0:.{digits}f} ± {deviation:.{digits}f} m".replace("-", "−")
 
@@ -113,7 +114,7 @@ def _scale_bar(plot: Plot, trace: Trace, colour: str) -> None:
     axes.text(
         0.93,
         high - margin if is_on_top else low + margin,
-        f"Resolution\n{length:.1f} m",
+        f"Resolution\n{metres(length)}",
         transform=across,
         ha="right",
         va="top" if is_on_top else "bottom",

@@ -2,16 +2,18 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
 
 import numpy as np
-from helpers import ROOT, read_columns
+import pytest
+from helpers import ROOT, open_layer, qgis_program, read_columns, srtm_slope
 
 import sartomo
+from sartomo.processing_provider.outputs.layer_record import read_record
 from sartomo.scripts.make_zip import make_zip
+from sartomo.stack.storage.same_scene import origin_of
 
 
 def test_the_zip_does_the_main_job_in_a_clean_profile(qgis_app, tmp_path):
@@ -25,8 +27,7 @@ def test_the_zip_does_the_main_job_in_a_clean_profile(qgis_app, tmp_path):
     assert not [name for name in names if re.search(r"\.(sh|pyc)$|/(tests|\.)", name)]
 
     environment = {**os.environ, "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path), "PYTHONPATH": ""}
-    environment["PATH"] = f"/usr/bin:{os.environ['PATH']}"
-    program = shutil.which("qgis_process.bin") or "qgis_process"
+    program, environment["PATH"] = qgis_program()
     for arguments in (
         "plugins enable sartomo",
         "run sartomo:simulatestack -- SNR=20 OUTPUT=stack.tif TRUTH=truth.gpkg",
@@ -41,20 +42,49 @@ def test_the_zip_does_the_main_job_in_a_clean_profile(qgis_app, tmp_path):
     assert np.median(np.abs(errors)) < 0.3
 
 
-def test_the_wheel_runs_the_manuals_example_without_qgis(tmp_path):
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
-    subprocess.run([*pip, tmp_path, ROOT], check=True)
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    example = re.search(r"```python\n(.*?)```", page, re.S)[1]
-    script = f"""
+def run_in(folder, script, *absent):
+    start = f"""
 import sys
-sys.modules["qgis"] = sys.modules["osgeo"] = sys.modules["matplotlib"] = None
-{example}
-from importlib.metadata import version
-assert version("sartomo") == sartomo.__version__ and sartomo.__file__.startswith({str(tmp_path)!r})
-assert np.abs(np.sort(found["height"]) - [-4, 15]).max() < 0.5
+sys.modules.update(dict.fromkeys({absent!r}))
+import sartomo
+assert sartomo.__file__.startswith({str(folder)!r})
 """
     environment = {**os.environ, "PYTHONPATH": ""}
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
-    assert (tmp_path / "sartomo" / "stack" / "cluster.py").exists()
-    assert not (tmp_path / "sartomo" / "tests").exists()
+    subprocess.run([sys.executable, "-c", start + script], cwd=folder, env=environment, check=True)
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+    subprocess.run([*pip, folder, ROOT], check=True)
+    assert not (folder / "sartomo" / "tests").exists()
+    return folder
+
+
+def example(number):
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    return re.findall(r"```python\n(.*?)```", page, re.S)[number]
+
+
+def test_the_wheel_inverts_arrays_with_numpy_and_scipy_alone(wheel):
+    checks = """
+from importlib.metadata import version
+assert version("sartomo") == sartomo.__version__
+assert np.abs(np.sort(found["height"]) - [-4, 15]).max() < 0.5
+"""
+    run_in(wheel, example(1) + checks, "qgis", "osgeo", "matplotlib")
+
+
+def test_the_wheel_takes_tartu_to_points_that_know_their_stack(qgis_app, wheel, shared_data):
+    script = example(0).replace('"tartu/snap"', repr(str(shared_data / "tartu" / "snap")))
+    run_in(wheel, script, "qgis", "matplotlib")
+    layer = open_layer(wheel / "tartu.gpkg")
+    assert origin_of(read_record(layer)).header.calibration
+    assert layer.crs().authid() == "EPSG:32635"
+    points = read_columns(layer)
+    points = [points[name][points["rank"] == 1] for name in ("row", "col", "height")]
+    slope, count = srtm_slope(shared_data / "tartu", *points, stable_only=False)
+    assert count > 500
+    assert 0.85 < slope < 1.15
+    assert "Verdict" in (wheel / "tartu.html").read_text(encoding="utf-8")

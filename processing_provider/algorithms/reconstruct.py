@@ -124,7 +124,7 @@ class Reconstruct(Algorithm):
         drafts = Drafts(
             outputs.staging,
             points,
-            outputs.raster("CALIBRATED"),
+            outputs.raster("CALIBRATED", hidden=True),
             outputs.raster("AMPLITUDE", style_amplitude),
             outputs.file("REPORT"),
         )

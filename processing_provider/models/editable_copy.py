@@ -23,7 +23,7 @@ def editable_copy(model: Any) -> QgsProcessingModelAlgorithm:
         for key, (source,) in step["params"].items():
             if old := _relink(source, names):
                 taken = model.childAlgorithm(step_id).algorithm().parameterDefinition(key)
-                if taken.type() == "enum":
+                if taken.type() == model.parameterDefinition(old).type() == "enum":
                     _align(content["parameterDefinitions"][old], taken.options())
     for part in ("parameters", "parameterDefinitions"):
         for old, new in names.items():

@@ -23,6 +23,8 @@ SORTS_LAYERS = 33200
 class Dress:
     style: Style | None = None
     record: dict[str, Any] | None = None
+    # It is loaded unticked. In radar geometry, it would draw a new map's view far from the rest.
+    is_hidden: bool = False
 
     def put_on(self, layer: Any) -> None:
         if self.style:
@@ -85,22 +87,27 @@ class _Dresser(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         self._dress.put_on(layer)
         layer.triggerRepaint()
-        if Qgis.QGIS_VERSION_INT < SORTS_LAYERS and context.project():
-            self._lower(layer, context.project().layerTreeRoot())
+        project = context.project()
+        node = project.layerTreeRoot().findLayer(layer.id()) if project else None
+        if node is None:
+            return
+        if self._dress.is_hidden:
+            node.setItemVisibilityChecked(False)
+            node.setExpanded(False)
+        if Qgis.QGIS_VERSION_INT < SORTS_LAYERS:
+            self._lower(node)
 
-    def _lower(self, layer: Any, tree: Any) -> None:
+    def _lower(self, node: Any) -> None:
         """Each layer was added on top of the last."""
-        node = tree.findLayer(layer.id())
         higher = {name for level, name in self._shown if level > self._level}
-        self._shown.append((self._level, layer.id()))
-        group = node.parent() if node is not None else None
-        siblings = group.children() if group is not None else []
+        self._shown.append((self._level, node.layerId()))
+        group = node.parent()
         places = [
             n
-            for n, each in enumerate(siblings)
+            for n, each in enumerate(group.children())
             if hasattr(each, "layerId") and each.layerId() in higher
         ]
-        if group is not None and places:
+        if places:
             group.insertChildNode(max(places) + 1, node.clone())
             group.removeChildNode(node)
 

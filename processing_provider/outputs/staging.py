@@ -79,12 +79,12 @@ class Outputs:
     def required_file(self, name: str) -> Path:
         return _required(name, self.file(name))
 
-    def raster(self, name: str, style: Style | None = None) -> Path | None:
+    def raster(self, name: str, style: Style | None = None, hidden: bool = False) -> Path | None:
         """Where to write a GeoTIFF output. Files written beside it move with it."""
         given = self._layer_value(name)
         if given and not given.lower().endswith((".tif", ".tiff")):
             raise SartomoError(f"{given}: {name} is a GeoTIFF. End its name in .tif.")
-        return self._stage(name, given, Dress(style)) if given else None
+        return self._stage(name, given, Dress(style, is_hidden=hidden)) if given else None
 
     def required_raster(self, name: str, style: Style | None = None) -> Path:
         return _required(name, self.raster(name, style))

@@ -27,7 +27,9 @@ def make_record(kind: str, stack: Stack, inversion: Inversion) -> dict[str, Any]
 def from_record(record: Mapping[str, Any], stack: Stack) -> tuple[Graph | None, Settings]:
     """The graph and the settings that made a layer."""
     try:
-        pairs, settings = record["graph"], from_parameters(record["settings"])
+        # Release 0.1.0 knew only ideal scatterers. Points that lost their record have no settings.
+        stored = record["settings"] and {"IDEAL_SCATTERERS": True, **record["settings"]}
+        pairs, settings = record["graph"], from_parameters(stored)
         return pairs and Graph.named(pairs, stack.header.acquisitions.names), settings
     except (LookupError, TypeError, ValueError) as error:
         raise SartomoError(

@@ -156,6 +156,8 @@ class _Job:
         is_done = given.header.calibration and pixel is None and plan.reference_height is None
         if is_done:
             monitor.info("The stack is calibrated already. Give a reference point to do it again.")
+            for finding in (given.header.calibration or {}).get("findings", ()):
+                monitor.find(*finding)
             if not wanted:
                 return given
 

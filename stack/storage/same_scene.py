@@ -118,12 +118,3 @@ def _steps(pattern: str) -> np.ndarray:
     """+1, −1 or 0 for each pixel that is brighter than the last, darker, or neither."""
     bits = np.unpackbits(np.frombuffer(base64.b64decode(pattern), np.uint8)).astype(int)
     return bits[::2] - bits[1::2]
-
-
-def is_same_crop(first: Stack, second: Stack) -> bool:
-    doubt = mismatch(stack_record(first), stack_record(second))
-    return not (doubt and doubt.is_certain)
-
-
-def is_same_scene(first: Stack, second: Stack) -> bool:
-    return mismatch(stack_record(first), stack_record(second)) is None

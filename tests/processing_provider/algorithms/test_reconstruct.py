@@ -120,9 +120,11 @@ def test_cancelling_leaves_nothing(run, town, tmp_path, percent):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_points_are_loaded_over_the_picture(provider, whole, tmp_path):
+def test_the_points_are_loaded_over_the_picture(provider, whole, tmp_path, monkeypatch):
     import processing
 
+    # Newer QGIS asks the window for its layer tree, which pytest-qgis's stand-in lacks.
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
     project, context = QgsProject.instance(), QgsProcessingContext()
     context.setProject(project)
     files = {"OUTPUT": "a.gpkg", "AMPLITUDE": "b.tif", "CALIBRATED": "c.tif"}
@@ -133,5 +135,6 @@ def test_the_points_are_loaded_over_the_picture(provider, whole, tmp_path):
     given = {"INPUT": whole["CALIBRATED"], **outputs}
     processing.runAndLoadResults("sartomo:reconstruct", given, QgsProcessingFeedback(), context)
     shown = [Path(node.layer().source()).name for node in project.layerTreeRoot().findLayers()]
+    ticked = [node.isVisible() for node in project.layerTreeRoot().findLayers()]
     project.clear()
-    assert shown == list(files.values())
+    assert (shown, ticked) == (list(files.values()), [True, True, False])

@@ -2,10 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import open_layer, qgis_process, read_columns, srtm_slope
+from helpers import open_layer, qgis_process, read_columns, save_stack, srtm_slope
 from qgis.core import QgsProcessingFeedback, QgsProcessingModelAlgorithm, QgsProject
 
 from sartomo.processing_provider.models.editable_copy import editable_copy
+from sartomo.solvers.geometry.graph import Graph
+from sartomo.stack.storage.stack import open_stack
 
 MODELS = {"stacktopoints": "Stack to 3-D points", "comparewithtruth": "Compare with ground truth"}
 
@@ -98,6 +100,24 @@ def test_a_copys_choice_reaches_its_step_even_once_edited(provider, city, by_pos
     inputs = {"stack": city["OUTPUT"], "pairs_of_images": value}
     processing.run(copy, {**inputs, **outputs}, feedback=feedback)
     assert "The graph is multi-master: 15 pairs" in feedback.textLog()
+
+
+def test_small_baseline_interferograms_go_through_with_their_own_pairs(run, city, tmp_path):
+    stack = open_stack(city["OUTPUT"])
+    images, values = stack.header.acquisitions, stack.read(stack.grid.window)
+    pairs = Graph.of([(n, n + step) for step in (1, 2) for n in range(31 - step)], images.names)
+    bands = values[pairs.secondary] * values[pairs.reference].conj()
+    given = {"fields": stack.fields, "pairs": pairs, "surface": stack.header.surface}
+    path = save_stack(tmp_path / "pairs.tif", bands[:, :48], images, **given)
+    outputs = {"validate:Matches": "TEMPORARY_OUTPUT"}
+    truth = read_columns(city["TRUTH"])
+    rows = zip(*(truth[name][truth["row"] < 48] for name in ("row", "col", "height")))
+    (tmp_path / "t.csv").write_text(
+        "row,col,height\n" + "".join(f"{r},{c},{h}\n" for r, c, h in rows)
+    )
+    result = run("comparewithtruth", STACK=path, TRUTH=tmp_path / "t.csv", **outputs)
+    assert "59 pairs" in result["log"]
+    assert np.median(np.abs(read_columns(result["validate:Matches"])["error"])) < 2
 
 
 def test_tartu_follows_srtm(run, shared_data, tmp_path):

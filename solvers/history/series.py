@@ -13,7 +13,7 @@ import numpy as np
 
 from ..numerics.phasors import angles, phasors, unit
 from .own_dates import refit
-from .spans import lifetimes, masked_mean
+from .spans import lifetimes, look_lifetimes, masked_mean
 
 # The standard deviation, in dates, of the window that gives the slow part of a residual.
 WINDOW = 2.0
@@ -47,16 +47,25 @@ def trace(
     """
     has_data, steering = values != 0, steering_of(rates, parameters)
     signals = reflectivities(values, steering)[:, None] * steering * has_data
-    exists = np.ones(steering.shape, dtype=bool)
+    lit = np.ones(values.shape, dtype=bool)
+    if has_amplitudes and len(steering) > 1:
+        # A facade and its roof are built together, and a fit mimics that by letting them beat.
+        lit = look_lifetimes(values, signals)
+        has_data &= lit
+        signals = reflectivities(values * lit, steering)[:, None] * steering * has_data
+    exists = np.repeat(lit[None], len(steering), axis=0)
 
     def alone(index: int) -> np.ndarray:
         return (values - signals.sum(axis=0) + signals[index]) * steering[index].conj()
 
-    for _ in range(ROUNDS if len(steering) > 1 else 0):
+    strongest = np.abs(signals).sum(axis=1).argmax(axis=0)
+    for turn in range(ROUNDS if len(steering) > 1 else 0):
         for index, each in enumerate(steering):
             echo = alone(index)
             if has_amplitudes:
-                exists[index] = lifetimes(echo, has_data, _expected(echo * exists[index]))
+                span = lifetimes(echo, has_data, _expected(echo * exists[index]))
+                # Until the strongest has its span, what is left of it hides the others.
+                exists[index] = lit & (span | ((turn == 0) & (strongest != index)))
             used = exists[index] & has_data
             expected = unit(_around(echo * used, 1))
             signals[index] = (

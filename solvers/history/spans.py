@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..numerics.phasors import unit
+
 # The fewest dates with a scatterer, and the fewest in a row without: one dark date may be snow.
 # In a shared look, a few dates may be dark because the other scatterer was taken out badly.
 LEAST_PRESENT, LEAST_ABSENT, LEAST_ABSENT_SHARED = 5, 2, 5
@@ -13,6 +15,8 @@ DARK = 0.6
 GONE = 0.3
 # How often steady amplitudes may differ as much by chance, at one given date.
 CHANCE = 2e-5
+# The most that noise gives for the power of its sum, over the sum of its powers; 1 is usual.
+NOISE_RATIO = 4
 
 
 def lifetimes(
@@ -53,6 +57,27 @@ def lifetimes(
     is_partial = (present >= LEAST_PRESENT) & (low < DARK * high) & (lasting < GONE * high)
     whole[:, looks] = span | ~is_partial | (high - low < limits[spare - 1] * error)
     return whole
+
+
+def look_lifetimes(values: np.ndarray, signals: np.ndarray) -> np.ndarray:
+    """The same for all scatterers of each look together: outside it there is only noise.
+
+    `values` is (dates, looks), and `signals` (scatterers, dates, looks) their fit to all dates.
+    """
+    size, has_data = np.abs(values), values != 0
+    # The peaks of a beat would count as noise.
+    span = lifetimes(np.minimum(size, masked_mean(size, has_data)), has_data, np.ones(1))
+    looks = np.flatnonzero(~span.all(axis=0))
+    size, outside = size[:, looks], (~span & has_data)[:, looks]
+    values, signals = values[:, looks] * outside, signals[..., looks] * outside
+    power = (size**2 * outside).sum(axis=0)
+    is_gone = masked_mean(size, outside) < GONE * masked_mean(size, has_data[:, looks] & ~outside)
+    # Neither a true beat, nor one scatterer that stays.
+    is_gone &= power < (np.abs(values - signals.sum(axis=0)) ** 2).sum(axis=0)
+    lasting = np.abs((values * unit(signals).conj()).sum(axis=1)).max(axis=0)
+    is_gone &= lasting**2 < np.minimum(NOISE_RATIO, outside.sum(axis=0) / 2) * power
+    span[:, looks[~is_gone]] = True
+    return span
 
 
 def masked_mean(values: np.ndarray, mask: np.ndarray) -> np.ndarray:

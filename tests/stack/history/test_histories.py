@@ -166,3 +166,10 @@ def test_mexicos_wrapped_pairs_give_the_inversion_of_the_unwrapped(shared_data):
     found = histories(stack, {"row": rows, "col": cols, "height": 0.0 * rows, "velocity": velocity})
     assert np.ptp(expected) > 40
     assert np.mean(abs(found.measured - expected) < 0.01) > 0.99
+
+
+def test_a_facade_and_its_roof_are_built_together():
+    exists = 1e-9 + 6.0 * (np.arange(36) >= 12)
+    images = echo(9, amplitude=exists) + echo(24, amplitude=0.7 * exists)
+    found = follow(images, height=[9, 24], velocity=[2, -2])
+    assert np.mean(abs(found.first - 12) <= 1) > 0.85

@@ -98,11 +98,10 @@ def as_singles(points: Points, search: ArcSearch, check: Callable[[], None]) -> 
     doubles, model = np.flatnonzero(points.is_double), search.model
     ratio, gap, values = points.ratio.copy(), points.gap.copy(), unit(points.values)
     voters = min(VOTERS, len(points.row) - 1)
-    if not len(doubles) or not voters:
+    if not len(doubles) or voters < 2:
         return points._replace(values=values)
     near = cKDTree(points.position).query(points.position[doubles], voters + 1)[1][:, 1:]
     batches = np.array_split(np.arange(len(doubles)), len(doubles) // LOOKS_AT_ONCE + 1)
-    partner = np.empty(len(doubles), dtype=int)
     for batch in batches:
         check()
         own = doubles[batch]
@@ -110,14 +109,14 @@ def as_singles(points: Points, search: ArcSearch, check: Callable[[], None]) -> 
         coherence = coherence.reshape(len(batch), voters, 3)
         reading = np.log(1.02 - coherence).sum(axis=1).argmin(axis=1)
         ratio[own], gap[own] = _reading(points.ratio[own], points.gap[own], reading)
-        partner[batch] = near[batch, coherence[np.arange(len(batch)), :, reading].argmax(axis=1)]
+        order = np.argsort(-coherence[np.arange(len(batch)), :, reading], axis=1)
+        near[batch] = np.take_along_axis(near[batch], order, axis=1)
     placed = points._replace(ratio=ratio.copy(), gap=gap.copy())
     for batch in batches:
         check()
         batch = batch[placed.is_double[doubles[batch]]]
-        own = doubles[batch]
-        if len(own):
-            ratio[own], gap[own] = _refined(placed, search, own, partner[batch])
+        if len(own := doubles[batch]):
+            ratio[own], gap[own] = _refined(placed, search, own, near[batch])
             values[own] = _divided(points.values[own], double_signal(model, ratio[own], gap[own]))
     return points._replace(values=values, ratio=ratio, gap=gap)
 
@@ -159,20 +158,28 @@ def _readings(points: Points, search: ArcSearch, own: np.ndarray, other: np.ndar
 
 
 def _refined(
-    points: Points, search: ArcSearch, own: np.ndarray, other: np.ndarray
+    points: Points, search: ArcSearch, own: np.ndarray, near: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The ratio and gap of the own ends, from the fit of their edges."""
-    model, ends = search.loop_model, np.column_stack([own, other])
-    first, second = (
-        _divided(points.values[end], double_signal(model, points.ratio[end], points.gap[end]))
-        for end in ends.T
-    )
-    found = search(model.kz, first * second.conj(), np.ones(len(own), dtype=bool))
+    """The ratio and gap of doubles, from the edge to the first of their `near` points.
+
+    That fit also takes in the atmosphere that is left along the edge, which amplitudes are free of.
+    So it is kept only where it makes the edges to the other near points more coherent.
+    """
+    model, ends = search.loop_model, np.column_stack([own, near[:, 0]])
+
+    def single(index: np.ndarray, ratio: np.ndarray, gap: np.ndarray) -> np.ndarray:
+        return _divided(points.values[index], double_signal(model, ratio, gap))
+
+    before = points.ratio[own], points.gap[own]
+    others = [single(end, points.ratio[end], points.gap[end]).conj() for end in near.T]
+    found = search(model.kz, single(own, *before) * others[0], np.ones(len(own), dtype=bool))
     start = Edges(model.regress(model.kz, found.steps), points.ratio[ends], points.gap[ends])
-    products = points.values[own] * points.values[other].conj()
-    fitted = fit_edges(model, products, start)[0]
-    fits = found.coherence > search.least_coherence
-    ratio = np.where(fits, fitted.ratio[:, 0], points.ratio[own])
-    gap = np.where(fits, fitted.gap[:, 0], points.gap[own])
+    fitted = fit_edges(model, points.values[own] * points.values[near[:, 0]].conj(), start)[0]
+    after = fitted.ratio[:, 0], fitted.gap[:, 0]
+    old, new = (
+        sum(search.first(model.kz, single(own, *shape) * other).coherence for other in others[1:])
+        for shape in (before, after)
+    )
+    ratio, gap = (np.where(new > old, *both) for both in zip(after, before))
     swapped = np.abs(ratio) > 1
     return np.where(swapped, 1 / ratio, ratio), np.where(swapped, -gap, gap)

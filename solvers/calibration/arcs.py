@@ -11,8 +11,7 @@ import numpy as np
 from ..geometry.resolution import ambiguity, rayleigh
 from ..numerics.blas import product
 from ..numerics.phasors import angles, phasors
-from .motion_terms import possible_terms
-from .phase_model import PhaseModel
+from .phase_model import PhaseModel, possible_terms
 
 # The RMS phase (rad) between two nodes of a search grid.
 GRID_STEP = 0.7

@@ -100,5 +100,7 @@ def consistent(
         check()
         values = integrate(count, arcs, differences, weights * trust)
         misfit = np.linalg.norm(values[arcs[:, 1]] - values[arcs[:, 0]] - differences, axis=1)
+        if misfit.max() < tolerance / 2:
+            break
         trust = (1 + 4 * misfit / tolerance) ** -power
     return misfit < tolerance

@@ -25,6 +25,8 @@ LEAST_GAP, GAP_STEP = 0.3, 1 / 12
 FALSE_ALARM = 0.002
 # A beat this shallow may also be a single whose brightness changes with the baseline.
 SHALLOW = 0.5
+# It is a single unless the second scatterer explains this share of its edges' incoherence.
+SINGLE_BONUS = 0.15
 VOTERS = 3
 # A double's phase counts less on dates where its amplitude is below this share of the usual.
 FAINT = 0.6
@@ -107,7 +109,7 @@ def as_singles(points: Points, search: ArcSearch, check: Callable[[], None]) -> 
         own = doubles[batch]
         coherence = _readings(points, search, np.repeat(own, voters), near[batch].ravel())
         coherence = coherence.reshape(len(batch), voters, 3)
-        reading = np.log(1.02 - coherence).sum(axis=1).argmin(axis=1)
+        reading = (np.log(1.02 - coherence).mean(axis=1) - [SINGLE_BONUS, 0, 0]).argmin(axis=1)
         ratio[own], gap[own] = _reading(points.ratio[own], points.gap[own], reading)
         order = np.argsort(-coherence[np.arange(len(batch)), :, reading], axis=1)
         near[batch] = np.take_along_axis(near[batch], order, axis=1)

@@ -9,33 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry.motion import MOTIONS, Axis, Motion
-from .phase_model import PhaseModel
+from ..geometry.motion import MOTIONS
+from .network import Network
+from .phase_model import LEAST_FREEDOM, PhaseModel, possible_terms
 
-# How often a still scene may be taken to move, at most.
-FALSE_ALARM = 0.01
+# Bounds on how often a still scene gets a motion model, and a further shape, which costs little.
+FALSE_ALARM, FALSE_SHAPE = 0.01, 0.1
 # Motion must have this many times the energy of other shapes, and this RMS phase (rad).
 LEAST_EXCESS, LEAST_PHASE = 2.0, 0.03
-LEAST_FREEDOM = 3
-# Over fewer days, the seasons look like a trend.
-SEASONS_SPAN = 300
 BLOCKS, LEAST_MEMBERS, MOST_MEMBERS = 3, 8, 4000
 CURVES, MOST_SHAPES = 4, 6
-
-
-def possible_terms(model: PhaseModel) -> dict[str, list[Axis]]:
-    """The kinds of motion that these acquisitions can show, with rates for each acquisition."""
-    images, spare = model.acquisitions, model.independent_bands - 1 - LEAST_FREEDOM
-    span, temperatures = np.ptp(images.days), images.temperatures
-    is_possible = {
-        "Linear": span > 0 and spare >= 1,
-        "Seasonal": span >= SEASONS_SPAN and spare >= 6,
-        "Thermal": temperatures is not None and np.ptp(temperatures) > 1e-9 and spare >= 4,
-    }
-    names = [name for name, possible in is_possible.items() if possible and images.wavelength]
-    terms = {MOTIONS[name][0]: Motion(name).axes(images) for name in names}
-    # Pairs of one date see no motion.
-    return {term: axes for term, axes in terms.items() if model.in_bands(axes[0].rates).any()}
 
 
 class Histories:
@@ -45,10 +28,11 @@ class Histories:
     scene and over its blocks, so that motion in a corner counts.
     """
 
-    def __init__(
-        self, model: PhaseModel, phases: np.ndarray, position: np.ndarray, arcs: np.ndarray
-    ) -> None:
-        self._model = model
+    def __init__(self, model: PhaseModel, network: Network, phases: np.ndarray) -> None:
+        self._model, position, noise = model, network.points.position, network.noise
+        # A look that is noise on some of the dates has a shape in time too.
+        is_sound = noise <= max(2 * np.median(noise), 0.3)
+        arcs = network.arcs[network.used & is_sound[network.arcs].all(axis=1)]
         values = phases @ model.whitening
         # Orthonormal columns: the shapes that are not accounted for yet.
         self._free = np.eye(values.shape[1])
@@ -56,7 +40,7 @@ class Histories:
             self._remove(model.in_bands(axis.rates))
         cells = (BLOCKS * (position - position.min(0)) // (np.ptp(position, axis=0) + 1)).T
         block, self._groups = cells[0] * BLOCKS + cells[1], []
-        for inside in (block >= 0, *(block == number for number in range(BLOCKS**2))):
+        for inside in (is_sound, *(is_sound & (block == n) for n in range(BLOCKS**2))):
             if np.count_nonzero(inside) >= LEAST_MEMBERS:
                 members, (first, second) = (
                     _thinned(values[inside]),
@@ -64,7 +48,7 @@ class Histories:
                 )
                 self._groups += [members - members.mean(axis=0), values[second] - values[first]]
 
-    def take(self, shapes: np.ndarray) -> tuple[int, float] | None:
+    def take(self, shapes: np.ndarray, false_alarm: float) -> tuple[int, float] | None:
         """Which of `shapes` (acquisitions, shapes) is most surely motion, and its RMS phase (rad).
 
         It is accounted for from then on. None if all may be atmosphere.
@@ -77,7 +61,7 @@ class Histories:
         sizes = np.linalg.norm(free.T @ whole, axis=0)
         is_new = sizes > 0.1 * np.linalg.norm(whole, axis=0)
         directions = free.T @ whole / np.where(is_new, sizes, np.inf)
-        best, found = np.log(FALSE_ALARM / shapes.shape[1] / max(len(self._groups), 1)), None
+        best, found = np.log(false_alarm / shapes.shape[1] / max(len(self._groups), 1)), None
         for group in self._groups:
             left = group @ free
             energies = np.square(left @ directions).sum(axis=0)
@@ -118,7 +102,9 @@ def choose_motion(histories: Histories, model: PhaseModel) -> tuple[str, dict[st
     """The name of the motion model that the histories call for, and each term's RMS phase (rad)."""
     named = [(term, axis.rates) for term, axes in possible_terms(model).items() for axis in axes]
     seen: dict[str, float] = {}
-    while named and (found := histories.take(np.array([rates for _, rates in named]).T)):
+    while named and (
+        found := histories.take(np.array([rates for _, rates in named]).T, FALSE_ALARM)
+    ):
         term = named.pop(found[0])[0]
         seen.setdefault(term, found[1])
         # Temperatures follow the seasons, and a model has one or the other.
@@ -140,6 +126,6 @@ def slow_shapes(histories: Histories, model: PhaseModel) -> np.ndarray:
     steps = days[:, None] >= np.unique(days)[3:-2]
     shapes = np.column_stack([curves[:, 1:], *swings, steps])
     taken: list[int] = []
-    while len(taken) < MOST_SHAPES and (found := histories.take(shapes)):
+    while len(taken) < MOST_SHAPES and (found := histories.take(shapes, FALSE_SHAPE)):
         taken.append(found[0])
     return shapes[:, taken] / np.abs(shapes[:, taken]).max(axis=0)

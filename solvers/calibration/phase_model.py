@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import SartomoError
 from ..geometry.acquisitions import Acquisitions
 from ..geometry.graph import Graph
-from ..geometry.motion import Axis, Motion
+from ..geometry.motion import MOTIONS, Axis, Motion
 from ..geometry.resolution import ambiguity, rayleigh
 from ..numerics.phasors import phasors
 
@@ -18,6 +18,10 @@ from ..numerics.phasors import phasors
 HEIGHT_LIMIT = 60.0
 # The variance of the errors that a band has to itself, over that of one date's atmosphere.
 OWN_ERROR = 0.01
+# The phases that a motion model must leave free, for noise to be told from it.
+LEAST_FREEDOM = 3
+# Over fewer days, the seasons look like a trend.
+SEASONS_SPAN = 300
 
 
 class TooFewImages(SartomoError):
@@ -142,6 +146,21 @@ class PhaseModel:
         flat = rates.reshape(-1, rates.shape[-1])
         weighted = (flat - flat @ shared.T @ inner @ shared) / OWN_ERROR
         return _solved(weighted.reshape(rates.shape), rates, phases)
+
+
+def possible_terms(model: PhaseModel) -> dict[str, list[Axis]]:
+    """The kinds of motion that these acquisitions can show, with rates for each acquisition."""
+    images, spare = model.acquisitions, model.independent_bands - 1 - LEAST_FREEDOM
+    span, temperatures = np.ptp(images.days), images.temperatures
+    is_possible = {
+        "Linear": span > 0 and spare >= 1,
+        "Seasonal": span >= SEASONS_SPAN and spare >= 6,
+        "Thermal": temperatures is not None and np.ptp(temperatures) > 1e-9 and spare >= 4,
+    }
+    names = [name for name, possible in is_possible.items() if possible and images.wavelength]
+    terms = {MOTIONS[name][0]: Motion(name).axes(images) for name in names}
+    # Pairs of one date see no motion.
+    return {term: axes for term, axes in terms.items() if model.in_bands(axes[0].rates).any()}
 
 
 def _solved(weighted: np.ndarray, rates: np.ndarray, phases: np.ndarray) -> np.ndarray:

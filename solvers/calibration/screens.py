@@ -12,11 +12,14 @@ import numpy as np
 from ..geometry.motion import Axis
 from ..numerics.phasors import angles, phasors
 from ..numerics.smoothing import Plate
+from .false_heights import likely_errors, street_ripples
 from .motion_terms import Histories, slow_shapes
 from .network import Network, Progress
 from .phase_model import PhaseModel
 
 FOLDS = 5
+# So many bands are enough to choose the stiffness.
+TRIAL_BANDS = 12
 
 
 class Screens(NamedTuple):
@@ -27,10 +30,9 @@ class Screens(NamedTuple):
     # screen removed that was made without them.
     before: np.ndarray
     after: np.ndarray
-    # Of each point: its height and motion, the screens, and what all these leave (NaN: no data).
+    # Of each point: its height and motion, and its `likely_errors`.
     parameters: np.ndarray
-    at_points: np.ndarray
-    residuals: np.ndarray
+    errors: np.ndarray
     # The part of the screens that is motion: (nodes, shapes) in rad, times (acquisitions, shapes).
     slow_nodes: np.ndarray
     slow_shapes: np.ndarray
@@ -61,12 +63,14 @@ def fit_screens(
     held_out = np.random.default_rng(0).permutation(len(weights)) % FOLDS == 0
     trained, unseen = weights * ~held_out, plate.at_points[held_out]
 
-    def misfit(nodes: np.ndarray) -> np.ndarray:
-        return model.aligned(wrapped[held_out] * phasors(-(unseen @ nodes)))
+    trial_bands = slice(0, None, -(-model.bands // TRIAL_BANDS))
+
+    def misfit(nodes: np.ndarray, bands: slice) -> np.ndarray:
+        return model.aligned(wrapped[held_out, bands] * phasors(-(unseen @ nodes)))
 
     def score(exponent: float) -> float:
         progress(min(0.1 * len(scores), 0.7))
-        errors = misfit(plate.fit(residuals, trained, 10**exponent))
+        errors = misfit(plate.fit(residuals[:, trial_bands], trained, 10**exponent), trial_bands)
         return float(weights[held_out] @ errors.real.mean(axis=1))
 
     scores: dict[float, float] = {}
@@ -82,7 +86,7 @@ def fit_screens(
     residuals = smooth + errors
     weights = 1 / (np.maximum(points.noise**2, (errors**2).mean(axis=1)) + 0.01)
     progress(0.8)
-    tested = misfit(plate.fit(residuals, weights * ~held_out, 10**exponent))
+    tested = misfit(plate.fit(residuals, weights * ~held_out, 10**exponent), slice(None))
     progress(0.9)
     nodes = plate.fit(residuals, weights, 10**exponent)
     totals = weights[held_out] @ np.abs(tested)
@@ -91,28 +95,32 @@ def fit_screens(
         np.divide(weights[held_out] @ fit.real, totals, np.ones(len(totals)), where=totals > 0)
         for fit in (model.aligned(wrapped[held_out]), tested)
     )
-    smooth = (plate.at_points @ nodes).astype(np.float32)
-    of_points = parameters, smooth, np.where(wrapped != 0, residuals - smooth, np.nan)
-    nodes, slow = _with_slow_motion(network, model, plate, nodes, reference)
-    return Screens(nodes, offset, before.clip(0), after.clip(0), *of_points, *slow)
+    histories = Histories(model, network, plate.at_points @ nodes)
+    shapes = slow_shapes(histories, model)
+    errors = likely_errors(model, plate.at_points @ nodes, shapes)
+    false_height, slow_nodes, shapes = _slow_motion(model, nodes, shapes)
+    heights = parameters[:, 0] - plate.at_points @ false_height
+    false_height += street_ripples(network, plate, 10**exponent, heights, errors)
+    false_height -= plate.at_points[reference] @ false_height
+    nodes += np.outer(false_height, model.centred(model.kz))
+    parameters[:, 0] -= plate.at_points @ false_height
+    return Screens(
+        nodes, offset, before.clip(0), after.clip(0), parameters, errors, slow_nodes, shapes
+    )
 
 
-def _with_slow_motion(
-    network: Network, model: PhaseModel, plate: Plate, nodes: np.ndarray, reference: int
-) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """The screens' nodes with all of the motion that the model lacks, and that motion.
+def _slow_motion(
+    model: PhaseModel, nodes: np.ndarray, shapes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At the nodes, the false height (m) and the size (rad) of each shape; and the shapes anew.
 
-    Fitted without it, heights have taken the part of it that happens to follow the baselines.
+    Fitted without these shapes, heights have taken the part of them that follows the baselines,
+    and must give it back. The model's motion keeps its part, so the shapes lose that.
     """
-    smooth, arcs = plate.at_points @ nodes, network.arcs[network.used]
-    shapes = slow_shapes(Histories(model, smooth, network.points.position, arcs), model)
     if not shapes.size:
-        return nodes, (nodes[:, :0], shapes)
-    known = len(model.axes)
+        return np.zeros(len(nodes)), nodes[:, :0], shapes
     whole = model.extended([Axis("slow", shape, 0, 0) for shape in shapes.T])
     parameters = whole.regress_in_atmosphere(model.kz, nodes)
-    parameters -= plate.at_points[reference] @ parameters
-    # Heights give their share back. The model's motion keeps its own, so the shapes lose that.
-    nodes = nodes - np.outer(parameters[:, 0], model.centred(model.kz)).astype(np.float32)
-    shares = model.regress_in_atmosphere(model.kz, model.centred(model.in_bands(shapes).T))
-    return nodes, (parameters[:, known:], shapes - model.image_rates[:, 1:] @ shares[:, 1:].T)
+    parts = model.regress_in_atmosphere(model.kz, model.centred(model.in_bands(shapes).T))
+    left = shapes - model.image_rates[:, 1:] @ parts[:, 1:].T
+    return -parameters[:, 0], parameters[:, len(model.axes) :], left

@@ -7,6 +7,7 @@ import numpy as np
 from .acquisitions import Acquisitions
 from .bounds import height_bound
 from .graph import Graph
+from .lengths import metres
 
 # A lobe this close to the main one is mistaken for it at everyday noise levels.
 AMBIGUOUS_LEVEL = 0.85
@@ -71,10 +72,10 @@ def describe(acquisitions: Acquisitions, graph: Graph | None = None) -> str:
     paired = graph is not None
     width = rayleigh(acquisitions.kz if graph is None else acquisitions.kz[graph.images])
     repeat = ambiguity(kz, paired)
-    reach = f"none within {AMBIGUITY_REACH * rayleigh(kz, paired):.0f} m"
+    reach = f"none within {metres(AMBIGUITY_REACH * rayleigh(kz, paired))}"
     return (
-        f"Height resolution (Rayleigh): {width:.2f} m. "
-        f"Height ambiguity: {f'{repeat:.0f} m' if np.isfinite(repeat) else reach}. "
+        f"Height resolution (Rayleigh): {metres(width, 4)}. "
+        f"Height ambiguity: {metres(repeat) if np.isfinite(repeat) else reach}. "
         "Height precision of one scatterer at 10 dB: "
-        f"{height_bound(acquisitions, 10, graph=graph):.2f} m."
+        f"{metres(height_bound(acquisitions, 10, graph=graph), 2)}."
     )

@@ -74,6 +74,17 @@ def resampled(
     return strip[:, :, left] * across[0] + strip[:, :, right] * across[1]
 
 
+def local_medians(
+    position: np.ndarray, values: np.ndarray, places: np.ndarray, count: int
+) -> np.ndarray:
+    """(rows, cols, columns): the smoothed median of the points near `places` (rows, cols, 2)."""
+    from scipy.ndimage import gaussian_filter
+    from scipy.spatial import cKDTree
+
+    near = cKDTree(position).query(places, np.arange(min(count, len(position))) + 1)[1]
+    return gaussian_filter(np.median(values[near], axis=2), (0.7, 0.7, 0), mode="nearest")
+
+
 def _roughness(count: int, order: int) -> Any:
     """The matrix of the summed squares of differences of this order."""
     from scipy.sparse import identity

@@ -90,8 +90,7 @@ def _attempt(
         still = network.phases - model.predicted(
             points.kz, model.regress(points.kz, network.phases)
         )
-        histories = Histories(model, still, points.position, network.arcs[network.used])
-        motion, seen = choose_motion(histories, model)
+        motion, seen = choose_motion(Histories(model, network, still), model)
         model = PhaseModel.of(images, pairs, Motion(motion))
     if reference.pixel is None:
         index = choose_reference(network, model, off_centre(stack.grid, points.row, points.col))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...solvers.calibration.faults import BandChecks
 from ...solvers.geometry.graph import Graph
+from ...solvers.geometry.lengths import metres
 from ...solvers.geometry.resolution import far_baselines
 from ..monitor import DOUBTFUL, UNUSABLE, Monitor
 from ..storage.fields import Field, NodeField
@@ -44,8 +45,8 @@ class Dates:
             lobes = 2 * np.pi / np.abs(kz[far] - np.median(kz[~far])).max()
             monitor.find(
                 f"The baseline of {_named(header, far)} lies far outside all others, which would "
-                f"make heights ambiguous by {lobes:.2g} m, so it was left out; check that baseline "
-                "and its unit."
+                f"make heights ambiguous by {metres(lobes, 2)}, so it was left out; check that "
+                "baseline and its unit."
             )
 
     def leave_out_faulty(self, checks: BandChecks, monitor: Monitor) -> bool:
@@ -82,9 +83,9 @@ class Dates:
     ) -> tuple[str, str]:
         """The listed baseline of an image or else a pair, and the one that fits, with units."""
         values, scale, text = header.acquisitions.kz, 1.0, "kz = {:.3g} rad/m"
-        given, metres = self.given.acquisitions, self.given.origin.get("baselines")
-        if isinstance(metres, list) and len(metres) == len(given):
-            values = np.array(metres, float)[np.isin(given.names, header.acquisitions.names)]
+        given, lengths = self.given.acquisitions, self.given.origin.get("baselines")
+        if isinstance(lengths, list) and len(lengths) == len(given):
+            values = np.array(lengths, float)[np.isin(given.names, header.acquisitions.names)]
             scale, text = np.polyfit(header.acquisitions.kz, values, 1)[0], "{:.0f} m"
         if header.pairs is None:
             listed = values[band]

@@ -7,6 +7,7 @@ import numpy as np
 from ...solvers.calibration.faults import hanging_depth
 from ...solvers.calibration.network import MIN_POINTS, Network
 from ...solvers.geometry.bounds import height_bound
+from ...solvers.geometry.lengths import metres
 from ...solvers.geometry.resolution import rayleigh
 from ..monitor import DOUBTFUL, UNUSABLE, Monitor
 from ..storage.fields import node_positions
@@ -39,8 +40,8 @@ def judge_geometry(stack: Stack, monitor: Monitor) -> None:
     if faults:
         monitor.find(
             f"With {' and '.join(faults)}, the stack gives the height of one bright scatterer "
-            f"(10 dB) to about {height_bound(images, 10, graph=pairs):.2g} m, and parts two in a "
-            f"pixel only if they are some {width:.0f} m apart; add dates"
+            f"(10 dB) to about {metres(height_bound(images, 10, graph=pairs), 2)}, and parts two "
+            f"in a pixel only if they are some {metres(width)} apart; add dates"
             f"{' with longer baselines' if width > COARSE else ''} for more."
         )
 
@@ -68,7 +69,7 @@ def judge_reference(stack: Stack, atmosphere: Atmosphere, monitor: Monitor) -> N
         if points.is_double[index]:
             monitor.info(
                 "The reference point holds two scatterers. The stronger is the reference, and the "
-                f"other lies {abs(points.gap[index]):.1f} m "
+                f"other lies {metres(abs(points.gap[index]))} "
                 f"{'above' if points.gap[index] > 0 else 'below'} it."
             )
         return

@@ -42,4 +42,9 @@ def pixel_at(stack: Stack, place: Place, monitor: Monitor, label: str = "") -> t
             "one chosen."
             + ("" if grid.has_crs else " To type it, x is column + 0.5 and y is −row − 0.5.")
         )
+    if place.crs and not grid.has_crs:
+        monitor.warn(
+            f"The reference point {place.x:.10g},{place.y:.10g} is no place in the scene on Earth, "
+            f"so it is read as a click on the amplitude layer: row {rows[0]}, column {cols[0]}."
+        )
     return int(rows[0]), int(cols[0])

@@ -6,23 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.calibration.summaries import smooth_error, typical_values
+from ...solvers.calibration.false_heights import smooth_error
 from ...solvers.geometry.motion import MOTIONS
-from ...solvers.numerics.smoothing import resampled
+from ...solvers.numerics.smoothing import local_medians, resampled
 from ..storage.fields import Field, NodeField, node_positions
 from ..storage.stack import Stack
 from .atmosphere import Atmosphere
 from .candidates import pixel_sides
 from .slow_motion import SLOW_MOTION
 
-TYPICAL = "typical"
+TYPICAL, TYPICAL_OF = "typical", 25  # points
 # The field `typical` has a node for about this many points, up to a limit.
 POINTS_PER_NODE, MOST_NODES = 4, 4000
 
 
 def error_record(atmosphere: Atmosphere) -> dict[str, Any]:
-    network, screens = atmosphere.network, atmosphere.screens
-    distance, stdev = smooth_error(network, atmosphere.model, screens)
+    distance, stdev = smooth_error(atmosphere.network, atmosphere.screens.errors)
     return {
         "smooth_error": {"distance": distance.round(1).tolist(), "stdev": stdev.round(3).tolist()}
     }
@@ -38,7 +37,7 @@ def typical_record(stack: Stack, atmosphere: Atmosphere) -> Field:
     step = np.sqrt(np.prod(size * sides) / min(len(points.row) / POINTS_PER_NODE, MOST_NODES))
     rows, cols = map(node_positions, size, np.maximum(size * sides / step, 2).astype(int))
     places = np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1) * sides
-    typical = typical_values(points.position, values, places)
+    typical = local_medians(points.position, values, places, TYPICAL_OF)
     return NodeField(rows, cols, np.moveaxis(typical, -1, 0).round(1))
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...processing_provider.base.packages import missing_package
 from .welcome import Notice
 
 # At first, and for a transect; in lines of text.
 WIDTH, TRANSECT_WIDTH = 23, 44
+LEAST_HEIGHT = 32  # lines of text
 
 
 class ProfileDock(QgsDockWidget):
@@ -68,8 +70,24 @@ class ProfileDock(QgsDockWidget):
         self.setUserVisible(True)
         if is_first and self.width() < (width := WIDTH * self.fontMetrics().height()):
             self._resize(width)
+        self._take_column()
         if self.workbench is not None:
             self.workbench.explorer.start_picking()
+
+    def _take_column(self) -> None:
+        """It becomes a tab beside a panel that leaves it too low, such as the results viewer."""
+        window = self._iface.mainWindow()
+        area, sides = window.dockWidgetArea(self), Qt.DockWidgetArea
+        if self.isFloating() or area not in (sides.LeftDockWidgetArea, sides.RightDockWidgetArea):
+            return
+        window.layout().activate()
+        if self.height() < LEAST_HEIGHT * self.fontMetrics().height():
+            for other in window.findChildren(QDockWidget):
+                is_beside = other.isVisible() and window.dockWidgetArea(other) == area
+                if other is not self and is_beside and not other.isFloating():
+                    window.tabifyDockWidget(other, self)
+                    self.raise_()
+                    break
 
     def load_demo(self) -> None:
         self.open()

@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtWidgets import QPushButton
 
 from ..analysis.project_layers import is_stack_layer
+from .picking import is_result
 
 # The name in `RADAR_CRS`. It is the same in every language of QGIS.
 RADAR = "Radar geometry"
@@ -101,11 +102,22 @@ class ViewSwitch(QObject):
         project = QgsProject.instance()
         ticked = {n.layerId() for n in project.layerTreeRoot().findLayers() if n.isVisible()}
         ids = [*(each for each in self._added_ids if each in ticked), *self._noted_ids]
-        layer = next(filter(self._is_elsewhere, map(project.mapLayer, reversed(ids))), None)
+        layers = list(map(project.mapLayer, reversed(ids)))
+        are_first = {*self._added_ids} == {*project.mapLayers()}
+        are_mixed = len({_is_radar(each.crs()) for each in project.mapLayers().values()}) > 1
         self._noted_ids, self._added_ids = [], []
         self._withdraw()
-        if layer is None:
-            return
+        # QGIS zooms to all of a project's first layers, even if they lie in both views.
+        if (
+            are_first
+            and are_mixed
+            and (points := next(filter(is_result, layers), None)) is not None
+        ):
+            self._show(points)
+        elif (layer := next(filter(self._is_elsewhere, layers), None)) is not None:
+            self._offer_to_show(layer)
+
+    def _offer_to_show(self, layer: Any) -> None:
         place = "in radar geometry" if _is_radar(layer.crs()) else "on the map"
         text = escape(f"'{layer.name()}' lies {place}.", quote=False)
         self._offer, self._offered_id = self._bar.createMessage("SAR Tomography", text), layer.id()
@@ -121,9 +133,11 @@ class ViewSwitch(QObject):
         self._offer, self._offered_id = None, ""
 
     def _go(self) -> None:
+        if (layer := QgsProject.instance().mapLayer(self._offered_id)) is not None:
+            self._show(layer)
+
+    def _show(self, layer: Any) -> None:
         project = QgsProject.instance()
-        if (layer := project.mapLayer(self._offered_id)) is None:
-            return
         project.setCrs(layer.crs())
         self._swap_layers(_is_radar(layer.crs()))
         if (node := project.layerTreeRoot().findLayer(layer.id())) is not None:

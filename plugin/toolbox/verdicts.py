@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from html import escape
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 from qgis.core import Qgis
@@ -18,6 +19,8 @@ LEVELS = {
 }
 # Any other verdict stays until it is closed.
 GOOD_SECONDS = 15
+# The bar has one line; its button shows the findings in full.
+LINE = 48  # characters
 
 
 class Verdicts(QObject):
@@ -29,11 +32,14 @@ class Verdicts(QObject):
 
     def show(self, title: str, results: dict[str, Any]) -> None:
         verdict, findings = results["VERDICT"], results["FINDINGS"].splitlines()
-        text = escape(findings[0], quote=False) if findings else "No fault was found."
+        text = shorten(findings[0], LINE, placeholder="…") if findings else "No fault was found."
+        text = escape(text, quote=False)
         if len(findings) > 1:
-            text += f" ({len(findings) - 1} more)"
-        if report := results.get("REPORT"):
-            text = f'<a href="{Path(report).absolute().as_uri()}">Report</a>. {text}'
+            text = f"{len(findings)} findings: {text}"
+        report = results.get("REPORT")
+        link = f' (<a href="{Path(report).absolute().as_uri()}">report</a>)' if report else ""
         more = ["\n\n".join(findings)] if findings else []
         seconds = GOOD_SECONDS if verdict == GOOD else 0
-        self._bar.pushMessage(f"{title}: {verdict}", text, *more, LEVELS[verdict], seconds)
+        self._bar.pushMessage(
+            title, f"<b>{verdict}</b>{link}. {text}", *more, LEVELS[verdict], seconds
+        )

@@ -90,3 +90,9 @@ def save_as(monkeypatch):
         action.trigger()
 
     return save_as
+
+
+@pytest.fixture(scope="session")
+def geocoded(city, run, tmp_path_factory):
+    path = tmp_path_factory.mktemp("geocoded") / "points.gpkg"
+    return run("geocode", STACK=city.stack, INPUT=city.points, OUTPUT=path)["OUTPUT"]

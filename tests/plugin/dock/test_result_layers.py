@@ -18,12 +18,6 @@ from sartomo.stack.storage.stack import open_stack
 
 
 @pytest.fixture(scope="module")
-def geocoded(city, run, tmp_path_factory):
-    path = tmp_path_factory.mktemp("geocoded") / "points.gpkg"
-    return run("geocode", STACK=city.stack, INPUT=city.points, OUTPUT=path)["OUTPUT"]
-
-
-@pytest.fixture(scope="module")
 def tartu(run, shared_data, tmp_path_factory):
     """A real stack whose kz varies, from the import to geocoded points."""
     folder = tmp_path_factory.mktemp("tartu")

@@ -103,19 +103,18 @@ class ViewSwitch(QObject):
         ticked = {n.layerId() for n in project.layerTreeRoot().findLayers() if n.isVisible()}
         ids = [*(each for each in self._added_ids if each in ticked), *self._noted_ids]
         layers = list(map(project.mapLayer, reversed(ids)))
-        are_first = {*self._added_ids} == {*project.mapLayers()}
-        are_mixed = len({_is_radar(each.crs()) for each in project.mapLayers().values()}) > 1
         self._noted_ids, self._added_ids = [], []
         self._withdraw()
-        # QGIS zooms to all of a project's first layers, even if they lie in both views.
-        if (
-            are_first
-            and are_mixed
-            and (points := next(filter(is_result, layers), None)) is not None
-        ):
+        if self._spans_both() and (points := next(filter(is_result, layers), None)) is not None:
             self._show(points)
         elif (layer := next(filter(self._is_elsewhere, layers), None)) is not None:
             self._offer_to_show(layer)
+
+    def _spans_both(self) -> bool:
+        """QGIS zooms to all of a project's first layers, and each is then a dot."""
+        view, layers = self._canvas.extent(), QgsProject.instance().mapLayers().values()
+        seen = [each for each in layers if each.isSpatial() and view.intersects(each.extent())]
+        return len({_is_radar(each.crs()) for each in seen}) > 1
 
     def _offer_to_show(self, layer: Any) -> None:
         place = "in radar geometry" if _is_radar(layer.crs()) else "on the map"

@@ -20,7 +20,7 @@ LEVELS = {
 # Any other verdict stays until it is closed.
 GOOD_SECONDS = 15
 # The bar has one line; its button shows the findings in full.
-LINE = 48  # characters
+LINE = 40  # characters
 
 
 class Verdicts(QObject):

@@ -11,7 +11,7 @@ from .theme import Theme
 
 MARKERS = "osD^vPX"
 # Room to the right of the curves for their labels, in font sizes.
-LABEL_ROOM = 9
+LABEL_ROOM = 10
 
 
 class Plot:

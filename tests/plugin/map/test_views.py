@@ -2,15 +2,12 @@
 
 from dock_driver import wait_for
 from qgis.core import Qgis, QgsProject, QgsRasterLayer, QgsVectorLayer
-from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QPushButton
 
 
 def test_a_layer_in_the_other_view_is_one_click_away(dock, city, geocoded):
     project, bar = QgsProject.instance(), dock.window.bar
     amplitude = dock.add(city.amplitude, "amplitude")
-    # Else the three would count as the project's first layers.
-    QTest.qWait(300)
     points = project.addMapLayer(QgsVectorLayer(geocoded, "<b>points"))
     for layer, name in ((points, "<b>points"), (amplitude, "amplitude")):
         wait_for(bar.items, seconds=30)
@@ -38,5 +35,8 @@ def test_only_warnings_about_radar_geometry_are_closed(empty_dock):
 def test_an_empty_project_goes_to_the_points_among_its_first_layers(empty_dock, city, geocoded):
     stack, points = QgsRasterLayer(city.stack), QgsVectorLayer(geocoded)
     QgsProject.instance().addMapLayers([stack, points])
+    both = stack.extent()
+    both.combineExtentWith(points.extent())
+    empty_dock.canvas.setExtent(both)
     wait_for(lambda: QgsProject.instance().crs() == points.crs(), seconds=30)
     assert 1 < empty_dock.canvas.extent().area() / points.extent().area() < 10

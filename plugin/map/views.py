@@ -101,12 +101,13 @@ class ViewSwitch(QObject):
         """A layer that was added unticked is not meant to be seen."""
         project = QgsProject.instance()
         ticked = {n.layerId() for n in project.layerTreeRoot().findLayers() if n.isVisible()}
-        ids = [*(each for each in self._added_ids if each in ticked), *self._noted_ids]
-        layers = list(map(project.mapLayer, reversed(ids)))
+        added = [project.mapLayer(each) for each in self._added_ids if each in ticked]
+        layers = reversed([*added, *map(project.mapLayer, self._noted_ids)])
+        points = next((n for n in added if is_result(n) and not _is_radar(n.crs())), None)
         self._noted_ids, self._added_ids = [], []
         self._withdraw()
-        if self._spans_both() and (points := next(filter(is_result, layers), None)) is not None:
-            self._show(points)
+        if points is not None and self._spans_both():
+            (self._show if self._is_elsewhere(points) else self._zoom_to)(points)
         elif (layer := next(filter(self._is_elsewhere, layers), None)) is not None:
             self._offer_to_show(layer)
 
@@ -141,7 +142,11 @@ class ViewSwitch(QObject):
         self._swap_layers(_is_radar(layer.crs()))
         if (node := project.layerTreeRoot().findLayer(layer.id())) is not None:
             node.setItemVisibilityCheckedParentRecursive(True)
-        self._canvas.setExtent(layer.extent().scaled(1.05))
+        self._zoom_to(layer)
+
+    def _zoom_to(self, layer: Any) -> None:
+        extent = self._canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+        self._canvas.setExtent(extent.scaled(1.05))
         self._canvas.refresh()
 
     def _swap_layers(self, to_radar: bool) -> None:

@@ -38,5 +38,5 @@ def test_an_empty_project_goes_to_the_points_among_its_first_layers(empty_dock, 
     both = stack.extent()
     both.combineExtentWith(points.extent())
     empty_dock.canvas.setExtent(both)
-    wait_for(lambda: QgsProject.instance().crs() == points.crs(), seconds=30)
+    wait_for(lambda: not empty_dock.canvas.extent().intersects(stack.extent()), seconds=30)
     assert 1 < empty_dock.canvas.extent().area() / points.extent().area() < 10

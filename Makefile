@@ -45,8 +45,8 @@ demo reference freeze: setup
 zip:
 	python3 scripts/make_zip.py
 
-screenshot: setup
-	xvfb-run -a .venv/bin/python scripts/screenshot.py
+screenshot: setup setup-conda
+	xvfb-run -a -s "-screen 0 1600x1000x24" env $(CONDA_PYTHON) scripts/screenshot.py
 
 bench: setup
 	$(PYTHON) benchmarks/speed.py

@@ -1,4 +1,4 @@
-"""Remakes docs/images/dock.png in desktop QGIS: `xvfb-run -a python3 scripts/screenshot.py`.
+"""Remakes docs/images/dock.png in desktop QGIS: `make screenshot`.
 
 It starts QGIS with a throw-away profile, and QGIS then runs this same file.
 """
@@ -16,9 +16,19 @@ from pathlib import Path
 from typing import Any, Callable
 
 TARGET = "SARTOMO_SCREENSHOT"
-WIDTH, HEIGHT, DOCK_WIDTH, LEGEND_WIDTH = 1280, 780, 410, 302
-# The part of the demo scene on the map: the left, top, right and bottom pixel.
-VIEW = (38, 30, 78, 70)
+WIDTH, HEIGHT, DOCK_WIDTH, LEGEND_WIDTH = 1400, 760, 390, 290
+# Its distance (m), its tilt and its heading (degrees).
+CAMERA = 450, 58, 55
+# With the plugin enabled, and nothing fetched from the web.
+PROFILE = """[PythonPlugins]
+sartomo=true
+[core]
+httpsfeedqgisorg\\disabled=true
+[fonts]
+downloadMissingFonts=false
+[plugin-manager]
+automatically-check-for-updates=false
+"""
 
 
 def launch() -> None:
@@ -29,18 +39,13 @@ def launch() -> None:
         for part in ("QGIS", "python/plugins"):
             (profile / part).mkdir(parents=True)
         (profile / "python" / "plugins" / "sartomo").symlink_to(root)
-        (profile / "QGIS" / "QGIS3.ini").write_text(
-            "[PythonPlugins]\nsartomo=true\n[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
-            "httpsfeedqgisorg\\disabled=true\n"
-        )
+        (profile / "QGIS" / "QGIS3.ini").write_text(PROFILE)
         picture = home / "dock.png"
         environment = {
             **os.environ,
             TARGET: str(picture),
             "QGIS_CUSTOM_CONFIG_PATH": folder,
             "QT_QPA_PLATFORM": "xcb",
-            # QGIS takes its Python libraries from the first python3 on the path.
-            "PATH": f"/usr/bin{os.pathsep}{os.environ['PATH']}",
         }
         command = ["qgis", "--nologo", "--noversioncheck", "--code", str(Path(__file__).resolve())]
         subprocess.run(command, env=environment, timeout=600, check=True)
@@ -62,50 +67,50 @@ def wait_for(condition: Callable[[], Any]) -> None:
 
 def pose() -> None:
     import processing
-    from qgis.core import QgsPointXY, QgsProject, QgsRectangle, QgsVectorLayer
-    from qgis.PyQt.QtCore import QPoint, Qt
-    from qgis.PyQt.QtTest import QTest
-    from qgis.PyQt.QtWidgets import QAction, QDockWidget, QToolBar
+    import qgis._3d  # noqa: F401 (the bindings of the 3-D view)
+    from qgis.core import QgsProject, QgsReferencedRectangle
+    from qgis.PyQt.QtCore import QPoint, QRect, Qt
+    from qgis.PyQt.QtWidgets import QAction, QApplication, QDialog, QDockWidget, QToolBar
     from qgis.utils import iface
 
-    window, canvas = iface.mainWindow(), iface.mapCanvas()
-    window.setGeometry(0, 0, WIDTH, HEIGHT)
-    window.findChild(QDockWidget, "Browser").hide()
-    for bar in window.findChildren(QToolBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
-        bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mPluginToolBar"))
-    # One row of buttons leaves more room for the map.
-    window.insertToolBar(iface.mapNavToolToolBar(), iface.pluginToolBar())
+    window, canvas, project = iface.mainWindow(), iface.mapCanvas(), QgsProject.instance()
     window.findChild(QAction, "SarTomoDemoAction").trigger()
     dock = window.findChild(QDockWidget, "SarTomoProfileDock")
-    explorer = dock.workbench.explorer
-    wait_for(lambda: explorer.result)
-    look = explorer.result.main.look
-
-    stack = explorer.result.main.setup.stack.path
-    path = str(Path(os.environ[TARGET]).with_name("scatterers.gpkg"))
-    parameters = {"STACK": stack, "HEIGHT_MIN": -20, "HEIGHT_MAX": 45, "OUTPUT": path}
-    processing.run("sartomo:invert", parameters)
-    project = QgsProject.instance()
-    points = project.addMapLayer(QgsVectorLayer(path, "Scatterers"), False)
-    project.layerTreeRoot().insertLayer(0, points)
-    docks = [dock, window.findChild(QDockWidget, "Layers")]
-    window.resizeDocks(docks, [DOCK_WIDTH, LEGEND_WIDTH], Qt.Orientation.Horizontal)
-    wait_for(lambda: not canvas.isDrawing())
-    left, top, right, bottom = VIEW
-    canvas.setExtent(QgsRectangle(left, -bottom, right, -top))
-    canvas.refresh()
-
-    place = canvas.getCoordinateTransform().transform(QgsPointXY(look.col + 0.5, -look.row - 0.5))
-    QTest.mouseClick(
-        canvas.viewport(), Qt.MouseButton.LeftButton, pos=QPoint(round(place.x()), round(place.y()))
+    wait_for(lambda: dock.workbench.explorer.result)
+    if len(dock.workbench.explorer.result.main.fitted["height"]) < 2:
+        raise ValueError("The demo's look shows no layover.")
+    dock.workbench.panel.tabs.setCurrentIndex(1)
+    (points,), (footprints,) = map(project.mapLayersByName, ("Demo points", "Demo footprints"))
+    parameters = {"INPUT": points, "FOOTPRINTS": footprints, "OUTPUT": "TEMPORARY_OUTPUT"}
+    processing.runAndLoadResults("sartomo:buildingheights", parameters)
+    project.viewSettings().setPresetFullExtent(
+        QgsReferencedRectangle(points.extent(), points.crs())
     )
-    wait_for(lambda: not explorer.runner.is_busy and not canvas.isDrawing())
-    if len(explorer.result.main.explained.scatterers["height"]) < 2:
-        raise ValueError(f"The look at {look} shows no layover.")
-    iface.messageBar().clearWidgets()
+    window.findChild(QAction, "mActionNew3DMapCanvas").trigger()
+    (view,) = iface.mapCanvases3D()
+
+    layers = window.findChild(QDockWidget, "Layers")
+    for other in window.findChildren(QDockWidget):
+        other.setVisible(other in (dock, layers))
+    for bar in window.findChildren(QToolBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+        bar.hide()
+    for part in (iface.messageBar(), window.statusBar()):
+        part.hide()
     wait_for(lambda: not canvas.isDrawing())
+    window.setGeometry(0, 0, WIDTH, HEIGHT)
+    window.resizeDocks([dock, layers], [DOCK_WIDTH, LEGEND_WIDTH], Qt.Orientation.Horizontal)
+    wait_for(lambda: not canvas.isDrawing())
+    # The 3-D view's window takes the place of the map.
+    windows = QApplication.topLevelWidgets()
+    (frame,) = (each for each in windows if isinstance(each, QDialog) and each.isVisible())
+    frame.setGeometry(QRect(canvas.mapToGlobal(QPoint()), canvas.size()))
+    camera = view.cameraController()
+    camera.setLookingAtPoint(camera.lookingAtPoint(), *CAMERA)
+    for _ in range(6):
+        wait_for(lambda: not view.scene().totalPendingJobsCount())
+    picture = QApplication.primaryScreen().grabWindow(0, 0, 0, WIDTH, HEIGHT)
     # For PNG, a quality of 0 is the strongest compression.
-    window.grab().save(os.environ[TARGET], "PNG", 0)
+    picture.save(os.environ[TARGET], "PNG", 0)
 
 
 def pose_and_leave() -> None:

@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 packages=(qgis python3-qgis python3-gdal python3-numpy python3-scipy python3-matplotlib
-          python3-venv libopenblas0 fonts-dejavu-core git xvfb xauth)
+          python3-venv libopenblas0 fonts-dejavu-core git xvfb xauth libgl1-mesa-dri)
 missing=()
 for package in "${packages[@]}"; do
     dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")

@@ -16,7 +16,7 @@ def style_buildings(layer: Any) -> None:
     if not layer.isSpatial():
         return
     heights = sample_values(layer, "bld_height")
-    count = max(int(np.searchsorted(STOREYS, np.percentile(heights, 98))) if len(heights) else 0, 3)
+    count = max(int(np.searchsorted(STOREYS, heights.max())) if len(heights) else 0, 3)
     scale, colours = Scale("bld_height", "m", STOREYS[1:count], VIRIDIS), ramp(VIRIDIS)
     root = QgsRuleBasedRenderer.Rule(None)
     for index, (test, label) in reversed(list(enumerate(classes(scale), 1))):

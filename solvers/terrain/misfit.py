@@ -156,8 +156,10 @@ class _Kriging:
         self._blocks, self._middle = blocks, np.median(blocks.level)
         self._variance, self._length = shape[0] ** 2, shape[1]
         if expected:
-            usual = expected(self._length) ** 2 / (2 - 2 * _matern(np.array(1.0)))
-            self._variance = min(self._variance, MOST_EXCESS**2 * usual)
+            most = (MOST_EXCESS * expected(self._length)) ** 2 / (2 - 2 * _matern(np.array(1.0)))
+            # At the shortest length, a rough error makes `a` far larger than the levels are.
+            if min(self._variance, blocks.level.var()) > most:
+                self._variance = most
         self._root = cholesky(_covariance(blocks)(shape), lower=True)
         self._loads = cho_solve((self._root, True), blocks.level - self._middle)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...solvers.errors import SartomoError
 from ...solvers.geometry.acquisitions import Acquisitions
 from ...solvers.geometry.graph import Graph
+from ...solvers.geometry.lengths import metres
 from ...solvers.geometry.resolution import rayleigh
 from ..monitor import Monitor
 from ..storage.fields import Field, cropped
@@ -92,9 +93,11 @@ def _acquisitions(
         raise SartomoError(f"{source.path}: {error}") from None
     if pairs and np.abs(pairs.differences(kz)).max() < 1e-9:
         raise SartomoError(f"{source.path}: all baselines are equal within pairs. Check them.")
-    if not PLAUSIBLE_RESOLUTION[0] < rayleigh(kz) < PLAUSIBLE_RESOLUTION[1]:
+    # An antenna array close to its target resolves far less than a metre.
+    finest = PLAUSIBLE_RESOLUTION[0] if images.has_dates else 0
+    if not finest < rayleigh(kz) < PLAUSIBLE_RESOLUTION[1]:
         monitor.warn(
-            f"A height resolution of {rayleigh(kz):.3g} m is implausible. Check that baselines "
+            f"A height resolution of {metres(rayleigh(kz))} is implausible. Check that baselines "
             "and slant range are in metres, and kz in rad/m."
         )
     if max(source.dates) > dt.date.today():

@@ -42,7 +42,8 @@ class Radar:
             missing = " and ".join(label for label, value in labels.items() if value is None)
             raise SartomoError(
                 f"{self.source} gives perpendicular baselines, which need {missing} to become "
-                "heights. Take the values at the scene's centre from the images' metadata."
+                "heights. Take the values at the scene's centre from the images' metadata, and "
+                "give them as columns of those names, or in Build stack."
             )
         sine = math.sin(math.radians(self.incidence))
         return 4 * math.pi / (self.wavelength * self.slant_range * sine)

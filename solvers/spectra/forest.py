@@ -43,7 +43,7 @@ class Forest:
         # The profile of the tallest crowns reaches beyond their top.
         high += min(self._resolution, high - low) / 2
         count = np.clip(np.ceil((high - low) / self._resolution * STEPS), STEPS, MAX_HEIGHTS)
-        self._heights, step = np.linspace(low, high, int(count) + 1, retstep=True)
+        self._heights, step = np.linspace(low, high, int(count) + 1), float((high - low) / count)
         crowns = [
             (middle, width)
             for width in np.geomspace(0.6 * step, max(WIDEST, 3 * step), WIDTHS)

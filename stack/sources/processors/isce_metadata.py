@@ -14,7 +14,7 @@ from ....solvers.errors import SartomoError
 from ...storage.dates_at_fault import blaming
 from ..reading.files import Files, listing
 from ..reading.headers import Entries, dates_in_name
-from ..viewing.orbits import MAX_BASELINE, StateVectors
+from ..viewing.orbits import MAX_BASELINE, StateVectors, baseline_in
 
 
 class Swath(NamedTuple):
@@ -69,10 +69,12 @@ def text_baselines(folder: Path, dates: list[dt.date], files: Files) -> np.ndarr
 
 
 def _pair_baseline(path: Path, files: Files) -> list[float]:
-    limits = (-MAX_BASELINE, MAX_BASELINE)
     if swaths := re.findall(r"Bperp \(average\):(.*)", files.text(path)):
-        lengths = [Entries(path, [("Bperp", text)]).number("Bperp", *limits) for text in swaths]
+        lengths = [baseline_in(path, "Bperp", text) for text in swaths]
         # topsStack counts the other way round.
         return [-float(np.mean(lengths))] * 2
     entries = files.entries(path)
-    return [entries.number(f"PERP_BASELINE_{end}", *limits) for end in ("TOP", "BOTTOM")]
+    return [
+        entries.number(f"PERP_BASELINE_{end}", -MAX_BASELINE, MAX_BASELINE)
+        for end in ("TOP", "BOTTOM")
+    ]

@@ -17,7 +17,7 @@ from ..reading.files import Files, as_heights, listing
 from ..reading.headers import Entries, dates_in_name, parse_date
 from ..reading.phases import phasors
 from ..viewing.angles import Angles, ranges_from_incidence
-from ..viewing.orbits import MAX_BASELINE
+from ..viewing.orbits import baseline_in
 
 PAIR = "[12]???????_[12]???????"
 # In order of preference: the others are filtered.
@@ -138,6 +138,5 @@ def _baselines(root: Path, dates: list[dt.date], files: Files) -> list[float]:
         if date not in texts:
             raise DateError(f"{path} has no baseline for {date}. Download it again.", date)
         with blaming(date):
-            entry = Entries(path, [(str(date), texts[date])])
-            lengths.append(entry.number(str(date), -MAX_BASELINE, MAX_BASELINE))
+            lengths.append(baseline_in(path, str(date), texts[date]))
     return lengths

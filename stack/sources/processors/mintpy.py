@@ -19,7 +19,7 @@ from ..reading.files import Files, listing
 from ..reading.hdf5 import Hdf5File
 from ..reading.headers import AGAIN, Entries, parse_date
 from ..reading.phases import phasors
-from ..viewing.orbits import MAX_BASELINE
+from ..viewing.orbits import baseline_in
 from ..viewing.ready_made import PairNetwork
 from .mintpy_geometry import ATTRIBUTES, Geometry, grid_of
 
@@ -100,8 +100,7 @@ def _lengths(
     texts, lengths = stack.texts("bperp", count), []
     for index, date in zip(kept, dates):
         with blaming(date):
-            entry = Entries(stack.path, [("bperp", texts[index])])
-            lengths.append(entry.number("bperp", -MAX_BASELINE, MAX_BASELINE))
+            lengths.append(baseline_in(stack.path, "bperp", texts[index]))
     return np.array(lengths)
 
 

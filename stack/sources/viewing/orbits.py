@@ -8,6 +8,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ....solvers.errors import SartomoError
 from ...storage.dates_at_fault import blaming
 from ...storage.earth import ECCENTRICITY_SQUARED, SEMI_MAJOR_AXIS, wrapped
 from ..description import View
+from ..reading.headers import Entries
 
 # One polynomial of this degree follows this many seconds either way to under a millimetre.
 DEGREE, REACH = 7, 270.0
@@ -25,6 +27,11 @@ MAX_MISFIT = 1.0  # m
 # Far beyond the baseline at which any satellite's images stay coherent.
 MAX_BASELINE = 30_000.0
 ORBIT_REMEDY = "Apply the orbit file in the processor, and export again."
+
+
+def baseline_in(path: Path, name: str, text: str) -> float:
+    """A baseline (m) that a file gives as text, checked."""
+    return Entries(path, [(name, text)]).number(name, -MAX_BASELINE, MAX_BASELINE)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:

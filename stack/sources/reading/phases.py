@@ -61,7 +61,10 @@ def _check(samples: np.ndarray, bands: Sequence[Band]) -> None:
     usual = np.median([spans[n] for n in judged])
     kinds = {n: _kind(layer, spans[n] / usual) for n, layer in judged.items()}
     is_small = max(np.nanmax(np.abs(layer)) for layer in judged.values()) < 1 and usual < LEAST_SPAN
-    are_amplitudes = all(map(_could_be_amplitude, judged.values()))
+    # Averaged amplitudes are smoother, but all at one level, which unwrapped phases are not.
+    levels = [abs(np.nanmedian(layer)) for layer in judged.values()]
+    roughness = 0.02 if max(levels) < 2 * min(levels) else 0.1
+    are_amplitudes = all(_could_be_amplitude(layer, roughness) for layer in judged.values())
     for n, layer in judged.items():
         band = bands[n]
         is_enough = np.isfinite(layer).sum() >= ENOUGH or all(kinds.values())
@@ -105,9 +108,9 @@ def _kind(layer: np.ndarray, share_of_usual_span: float) -> str:
     return ""
 
 
-def _could_be_amplitude(layer: np.ndarray) -> bool:
+def _could_be_amplitude(layer: np.ndarray, roughness: float) -> bool:
     """Rough and of one sign, as speckle is on a linear scale and in dB, yet not from 0 to 2π."""
     values = layer[np.isfinite(layer)]
     is_wrapped = values.min() >= 0 and 0.97 < values.max() / (2 * np.pi) < 1.0001
-    is_rough = _usual_step(layer) > 0.1 * abs(np.median(values))
+    is_rough = _usual_step(layer) > roughness * abs(np.median(values))
     return is_rough and not is_wrapped and (values.min() >= 0 or np.mean(values < -np.pi) > 0.7)

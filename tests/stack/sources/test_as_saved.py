@@ -75,6 +75,7 @@ def _subset(folder, name, prefix, col):
 def test_miaplpy_subsets(scene, load, tmp_path):
     inputs = write_miaplpy(tmp_path, scene) / "inputs"
     expected = load(tmp_path, extent=Extent(10, 35, -20, -4))
+    samples, window = expected.read(expected.grid.window), expected.grid.window
     _subset(inputs, "slcStack.h5", "sub_", 10)
     with pytest.raises(SartomoError, match=r"sub_geometryRadar\.h5.*is missing"):
         load(inputs / "sub_slcStack.h5")
@@ -85,8 +86,8 @@ def test_miaplpy_subsets(scene, load, tmp_path):
     assert load(tmp_path).grid.cols == 40
     (inputs / "slcStack.h5").unlink()
     for path in (tmp_path, inputs / "sub_slcStack.h5", inputs / "sub_geometryRadar.h5"):
-        stack, window = load(path), expected.grid.window
-        assert stack.read(window) == pytest.approx(expected.read(window), rel=1e-4)
+        stack = load(path)
+        assert stack.read(window) == pytest.approx(samples, rel=1e-4)
         assert stack.fields["latitude"](window) == pytest.approx(
             expected.fields["latitude"](window)
         )

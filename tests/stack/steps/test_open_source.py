@@ -116,6 +116,7 @@ SPECKLE = RANDOM.rayleigh(1, PHASES.shape)
 NO_PHASES = {
     "amplitude": (SPECKLE * 300, True),
     "small amplitude": (SPECKLE / 2 + 0.2, False),
+    "averaged amplitude": (1.5 + SPECKLE / 10, False),
     "decibels": (20 * np.log10(SPECKLE) - 12, False),
     "coherence": (RANDOM.beta(4, 2, PHASES.shape), True),
     "bytes": (RANDOM.integers(120, 125, PHASES.shape) * 1.0, True),

@@ -105,7 +105,7 @@ def test_defaults_on_interferograms_with_a_common_image_open_styled(tomogram, tm
     results = tomogram(save_stack(tmp_path / "s.tif", values, TRACKS, pairs=pairs))
     np.testing.assert_allclose(read(results["PEAK"]), 12, atol=0.6)
     cube, peak = QgsRasterLayer(results["OUTPUT"]), QgsRasterLayer(results["PEAK"])
-    shown = gdal.Open(results["OUTPUT"]).ReadAsArray()[cube.renderer().grayBand() - 1]
+    shown = gdal.Open(results["OUTPUT"]).ReadAsArray()[cube.renderer().usesBands()[0] - 1]
     assert shown.mean() == read(results["OUTPUT"]).mean(axis=(1, 2)).max()
     assert peak.renderer().classificationMin() < 12 < peak.renderer().classificationMax()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,8 +48,8 @@ class Overview:
 
 
 def save_report(path: Path, overview: Overview, monitor: Monitor) -> None:
-    source = Path(overview.source).absolute()
-    report = Report(f"Heights from {source.parent.name}/{source.name}")
+    source = Path(os.path.abspath(overview.source))
+    report = Report(f"Heights from {Path(source.parent.name, source.name)}")
     points = joined(overview.samples) if overview.written else {}
     add_verdict(report, monitor)
     try:
@@ -97,7 +98,7 @@ def _precision(overview: Overview, points: Table) -> list[tuple[str, str]]:
     ):
         if len(values := _known(points, name)):
             usual, most = map(_rounded, np.percentile(values, [50, 90]))
-            text = f"±{usual} {unit} for the median point, ±{most} {unit} or better for nine in ten"
+            text = f"±{usual} {unit} typically, ±{most} {unit} or better for 9 in 10"
             facts.append((label, text))
     resolution = f"{metres(overview.inversion.rayleigh)} in height (Rayleigh)"
     return [*facts, ("Resolution", resolution)]
@@ -133,11 +134,17 @@ def _figure(overview: Overview, points: Table) -> Any:
         maps.append(("z", "Height (m)", "viridis"))
     if len(_known(points, "velocity")):
         maps.append(("velocity", "Velocity toward the sensor (mm/year)", "RdYlBu"))
-    figure = new_figure(9.5, 6.6 if len(maps) > 1 else 4.6)
-    cells = figure.add_gridspec(max(len(maps), 1), 2, width_ratios=[3, 2])
-    for cell, (name, *look) in zip((cells[:, 0], cells[0, 1]), maps):
-        _plot_map(figure.add_subplot(cell), overview, points, name, *look)
-    plot_dates(figure.add_subplot(cells[-1, 1]), overview.stack.header)
+    figure = new_figure(9.5, 6.1 if len(maps) > 1 else 4.6)
+    if len(maps) > 1:
+        cells = figure.add_gridspec(2, 2, height_ratios=[5, 3])
+        *places, dates = cells[0, 0], cells[0, 1], cells[1, :]
+    else:
+        cells = figure.add_gridspec(1, 2, width_ratios=[3, 2])
+        *places, dates = cells[0], cells[1]
+    for place, (name, title, colours) in zip(places, maps):
+        _plot_map(figure.add_subplot(place), overview, points, name, title, colours)
+    stack = overview.stack
+    plot_dates(figure.add_subplot(dates), stack.header, stack.fields.get("incidence"))
     return figure
 
 
@@ -149,7 +156,7 @@ def _plot_map(
     size = np.clip(60_000 / len(order), 0.8, 14)
     if name == "velocity":
         high = max(-low, high, 2)
-        low, size, order = -high, size / 2, np.argsort(np.abs(points[name]))
+        low, order = -high, np.argsort(np.abs(points[name]))
     x, y, values = (points[key][order] for key in ("x", "y", name))
     dots = axes.scatter(x, y, size, values, cmap=colours, vmin=low, vmax=high, linewidths=0)
     axes.figure.colorbar(dots, ax=axes, shrink=0.85, extend="both")

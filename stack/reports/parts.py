@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..monitor import DOUBTFUL, GOOD, UNUSABLE, Monitor
+from ..storage.fields import Field
+from ..storage.grid import Window
 from ..storage.header import Header
 from .page import Report
 
@@ -43,14 +45,14 @@ def images_of(header: Header) -> list[dict[str, Any]]:
     ]
 
 
-def plot_dates(axes: Any, header: Header) -> None:
+def plot_dates(axes: Any, header: Header, incidence: Field | None = None) -> None:
     """Baselines against dates, coloured by quality. Dates that were left out are named."""
     from matplotlib import dates
 
     images = images_of(header)
     used = np.array([image["used"] for image in images])
     quality = np.array([image["quality"] for image in images], dtype=float)
-    y, label = _baselines(header, np.array([image["kz"] for image in images]))
+    y, label = _baselines(header, np.array([image["kz"] for image in images]), incidence)
     x = np.arange(1.0, len(images) + 1)
     if header.acquisitions.has_dates:
         x = dates.date2num([dt.date.fromisoformat(image["date"]) for image in images])
@@ -88,9 +90,16 @@ def plot_dates(axes: Any, header: Header) -> None:
     axes.set(ylabel=label, title="Dates and baselines")
 
 
-def _baselines(header: Header, kz: np.ndarray) -> tuple[np.ndarray, str]:
-    """In metres if the stack's origin lists them: kz is in proportion."""
-    metres = header.origin.get("baselines")
-    if isinstance(metres, list) and len(metres) == len(kz) and np.ptp(kz):
-        return np.array(metres, dtype=float), "Perpendicular baseline (m)"
+def _baselines(header: Header, kz: np.ndarray, incidence: Field | None) -> tuple[np.ndarray, str]:
+    """In metres if the stack's origin lists them, or else those that repeat passes would need."""
+    listed, distance = header.origin.get("baselines"), header.origin.get("slant_range")
+    if isinstance(listed, list) and len(listed) == len(kz):
+        return np.array(listed, dtype=float), "Perpendicular baseline (m)"
+    wavelength = header.acquisitions.wavelength
+    if incidence and wavelength and isinstance(distance, float):
+        angle = np.radians(incidence(Window(0, 0, 1, 1)).item())
+        if np.isfinite(angle) and not header.origin.get("bistatic"):
+            return kz * wavelength * distance * np.sin(angle) / (
+                4 * np.pi
+            ), "Effective baseline (m)"
     return kz, "Baseline, as wavenumber (rad/m)"

@@ -84,7 +84,7 @@ def simulated(folder: Path) -> list[list[str]]:
 
     points, truth, stack = city(folder, atmosphere=0.4, step=-5)
     at = stack.header.acquisitions.dates.index(turning_points(stack.header.acquisitions)[1])
-    steps = np.nanmean(points["series"][:, at : at + 3] - points["series"][:, at - 3 : at], axis=1)
+    steps = np.mean(points["series"][:, at : at + 3] - points["series"][:, at - 3 : at], axis=1)
     step = np.nanmedian(steps[truth["step"] == 0]) - np.nanmedian(steps[truth["step"] != 0])
     rows.append(["A block drops 5 mm, in an atmosphere of 0.4 rad", f"It shows {step:.1f} mm"])
 

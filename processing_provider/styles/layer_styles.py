@@ -162,7 +162,7 @@ def _scales(layer: Any) -> dict[str, Scale]:
     scales = {HEIGHT: height}
     if "h_stdev" in values:
         limit = f"{np.median(values['h_stdev']):.2g}"
-        scales[f"Height, error bar up to {limit} m"] = height._replace(only=f'"h_stdev" <= {limit}')
+        scales[f"Error bar up to {limit} m"] = height._replace(only=f'"h_stdev" <= {limit}')
     for name, field, unit in (
         (VELOCITY, "velocity", "mm/year"),
         ("Thermal motion", "thermal", "mm/°C"),

@@ -53,6 +53,12 @@ class TimeSeries:
         # A field that was dropped must be missed, or its motion would wrap in the residuals.
         fitted = MOTIONS.get(settings.motion.model, ())
         self._motion = motion_of({*names, *fitted}, settings.motion.peak_day)
+        moving = MOTIONS.get((stack.header.calibration or {}).get("motion", ""), ())
+        for term in sorted(set(moving) - names - set(fitted))[:1]:
+            monitor.warn(
+                f"The scene moves, but {label} has no field '{term}'. Motion of over a quarter "
+                "wavelength may come out wrong: use points that were inverted with their motion."
+            )
         motion = replace(settings.motion, model=self._motion.model)
         self._settings = replace(settings, motion=motion, criterion="BIC")
         self._inversions: dict[int, Any] = {}

@@ -66,7 +66,7 @@ def test_each_named_style_shows_its_own_field(qgis_app):
     for _ in range(2):
         style_heights(layer)
     manager, places = layer.styleManager(), [(20, 50), (50, 50), (80, 50)]
-    precise = "Height, error bar up to 2 m"
+    precise = "Error bar up to 2 m"
     assert set(manager.styles()) == {"Height", precise, "Velocity", "Seasonal motion"}
     assert manager.currentStyle() == "Height"
     heights = colours(layer, *places)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Callable
 
@@ -36,8 +36,12 @@ class Estimator:
         """Large enough to hide Python's overhead, small enough for the cache and for Cancel."""
         return int(np.clip(min(260_000 / self.grid.rows, 5e5 / self.effort), 8, 8192))
 
-    def fits(self, batch: Batch, check: Check) -> list[Fit]:
-        """The best refined fit with 1, 2, … `orders` scatterers. `check` may raise to cancel."""
+    def fits(self, batch: Batch, check: Check, prices: Sequence[float] = ()) -> list[Fit]:
+        """The best refined fit with 1, 2, … `orders` scatterers. `check` may raise to cancel.
+
+        `prices` is by how much each order must lower ln(misfit) to be chosen. A fit that has no
+        hope of that may be left unrefined.
+        """
         raise NotImplementedError
 
     def spectrum(self, batch: Batch, fits: list[Fit], order: int) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +71,7 @@ class ProfileEstimator(Estimator):
         """One (looks, grid) for each point of the solution path."""
         raise NotImplementedError
 
-    def fits(self, batch: Batch, check: Check) -> list[Fit]:
+    def fits(self, batch: Batch, check: Check, prices: Sequence[float] = ()) -> list[Fit]:
         orders = self.orders
         path = [
             peaks(self.grid.shape, self.grid.points, profile, orders + 1)

@@ -1,28 +1,38 @@
 """Nonlinear least squares: the support with the least residual.
 
 One scatterer is searched on the whole grid, and two on every pair of heights. What would square
-the grid is added greedily: a second scatterer with another motion, and a third one.
+the grid is added greedily: a second scatterer with another motion or, in a wide range, far from the
+first; and a third one.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 
 from ..fitting.batch import Batch, Fit
-from ..fitting.search_grid import SearchGrid, blocks
-from ..fitting.starts import best_fit, on_grid
+from ..fitting.search_grid import WHOLE, SearchGrid, blocks
+from ..fitting.starts import Hope, best_fit, on_grid
 from ..numerics.blas import product
 from ..numerics.phasors import phasors
 from ..numerics.small_systems import power
 from .base import Check, Estimator, peaks
 from .pair_search import PairSearch, dictionary_bytes
 
-# With motion, heights this far apart in RMS phase (rad) are enough to find the lobes.
-COARSE_SPACING = 0.3
 LOBES = 3
+# The most heights whose pairs are all searched, and their least distance in RMS phase (rad).
+PAIR_HEIGHTS, PAIR_SPACING = 161, 0.12
+# Of the gain that a double needs, it shows at least this share on the grid.
+ON_GRID = 0.4
+# Two scatterers that are not close explain at most this many times what the best one does.
+TWO_OVER_ONE = 2.4
+# A double that leaves more of the power than this may have missed, and is searched again.
+DOUBTFUL = 0.2
 
 
 class NLS(Estimator):
@@ -30,27 +40,41 @@ class NLS(Estimator):
     def _has_motion(self) -> bool:
         return len(self.grid.shape) > 1
 
+    @cached_property
+    def _pair_heights(self) -> np.ndarray:
+        """The grid's heights; of too many, those within a window about the best single."""
+        grid = self.grid
+        if grid.shape[0] <= PAIR_HEIGHTS:
+            return grid.axes[0]
+        step = max(grid.steps[0], PAIR_SPACING / grid.rates[0].std())
+        reach = min(step * (PAIR_HEIGHTS // 3), grid.limits[0])
+        return np.linspace(-reach, reach, 2 * math.ceil(reach / step) + 1, dtype=np.float32)
+
+    @property
+    def _is_windowed(self) -> bool:
+        return bool(self._pair_heights[-1] < 0.999 * self.grid.limits[0])
+
     @property
     def memory(self) -> float:
         grids = 16 * self.grid.rows * self._single_grid.size
         if self.orders == 1:
             return grids
         grids += 8 * self.grid.rows * self._extension_grid.size
-        return grids + dictionary_bytes(self.grid.model, self.grid.shape[0])
+        return grids + dictionary_bytes(self.grid.model, len(self._pair_heights))
 
     @property
     def effort(self) -> float:
-        points = self._single_grid.size + (self.orders > 1) * self.grid.shape[0] ** 2 / 2
+        points = self._single_grid.size + (self.orders > 1) * len(self._pair_heights) ** 2 / 2
         points += (self.orders - 1) * 3 * self._extension_grid.size
         fitting = super().effort * (2 if self._has_motion or self.orders > 2 else 1)
         return fitting + points * (0.004 + self.grid.rows / 1e4)
 
-    def fits(self, batch: Batch, check: Check) -> list[Fit]:
+    def fits(self, batch: Batch, check: Check, prices: Sequence[float] = ()) -> list[Fit]:
         singles = self._singles(batch)
         fits = [best_fit(batch, singles, 2, 2)]
         if self.orders > 1:
             check()
-            fits.append(self._double(batch, fits[0], singles))
+            fits.append(self._double(batch, fits[0], singles, _hope(batch, fits[0], prices)))
         if self.orders > 2:
             check()
             starts = self._extended(batch, fits[1]) + self._split(fits[1])
@@ -62,34 +86,41 @@ class NLS(Estimator):
 
     @cached_property
     def _single_grid(self) -> SearchGrid:
-        grid = self.grid
-        if not self._has_motion:
-            return grid
-        step = max(grid.steps[0], min(COARSE_SPACING / grid.rates[0].std(), grid.limits[0] / 2))
-        return SearchGrid(grid.model, grid.rates, grid.limits, [step, *grid.steps[1:]])
+        return self.grid.coarse if self._has_motion else self.grid
 
     def _singles(self, batch: Batch) -> list[np.ndarray]:
         grid = self._single_grid
+        if self._has_motion or self._is_windowed:
+            return list(_strongest(grid, grid.beam, batch.observed)[:, None])
         beams = (grid.beam(batch.observed[:, part]) for part in blocks(len(batch), grid.size))
-        if self._has_motion:
-            found = [_strongest(grid, beam) for beam in beams]
-        else:
-            found = [grid.points[None, :, beam.argmax(axis=1)] for beam in beams]
-        return list(np.concatenate(found, axis=-1)[:, None])
+        return [grid.points[None, :, np.concatenate([beam.argmax(axis=1) for beam in beams])]]
 
-    def _double(self, batch: Batch, single: Fit, singles: list[np.ndarray]) -> Fit:
-        starts = self._pairs(batch, single.parameters)
-        if not self._has_motion:
+    def _double(self, batch: Batch, single: Fit, singles: list[np.ndarray], hope: Hope) -> Fit:
+        starts, is_linear = self._pairs(batch, single.parameters), not batch.model.has_gauge
+        if not self._has_motion and not self._is_windowed:
             # Without a gauge, the amplitudes on the grid are exact, and so is the starts' ranking.
-            double = best_fit(batch, starts, 1 + batch.model.has_gauge, 2, self.polish)
+            double = best_fit(batch, starts, 2 - is_linear, 2, self.polish, hope)
             gappy = np.flatnonzero(batch.samples < batch.model.observations)
             if len(gappy):
                 double.put(gappy, self._mended(batch.take(gappy), double.take(gappy)))
             return double
+        samples = batch.samples
+        could_pass = samples - TWO_OVER_ONE * (samples - single.cost) < hope.end
+        looks = np.flatnonzero(could_pass | (not is_linear))
+        far = np.full((LOBES, *starts[0].shape), np.nan, dtype=np.float32)
+        if len(looks):
+            far[..., looks] = self._extended(batch.take(looks), single.take(looks))
+        double = best_fit(batch, [*starts, *far], 4, 3, self.polish, hope)
         # The best single can be a ghost, where the side lobes of two scatterers meet.
-        runner_up = np.where(single.start == 1, singles[0], singles[1])
-        starts += self._extended(batch, single) + self._extended(batch, on_grid(batch, runner_up))
-        return self._exchanged(batch, best_fit(batch, starts, 4, 3, self.polish), 1)
+        may_be_ghost = could_pass & (single.cost > 2 * DOUBTFUL * samples)
+        looks = np.flatnonzero(may_be_ghost & (double.cost > DOUBTFUL * samples) | (not is_linear))
+        if len(looks):
+            part, fit, hope = batch.take(looks), double.take(looks), hope.take(looks)
+            runner_up = np.where(single.start == 1, singles[0], singles[1])
+            starts = self._extended(part, on_grid(part, runner_up[..., looks]))
+            fit.improve(best_fit(part, starts, 2, 3, self.polish, hope))
+            double.put(looks, self._exchanged(part, fit, 1, hope))
+        return double
 
     def _mended(self, batch: Batch, double: Fit) -> Fit:
         """The pair search took missing observations for zeros. Fill them in, and search again."""
@@ -102,18 +133,18 @@ class NLS(Estimator):
         double.improve(best_fit(batch, starts, 4, 5, self.polish))
         return double
 
-    def _exchanged(self, batch: Batch, fit: Fit, count: int) -> Fit:
+    def _exchanged(self, batch: Batch, fit: Fit, count: int, hope: Hope | None = None) -> Fit:
         """The fit, after each of its first `count` scatterers was searched anew beside the rest."""
         starts = []
         for index in range(count):
             rest = [np.delete(values, index, axis=0) for values in (fit.parameters, fit.amplitudes)]
             starts += self._extended(batch, replace(fit, parameters=rest[0], amplitudes=rest[1]))
-        fit.improve(best_fit(batch, starts, 2 * count, 3, self.polish))
+        fit.improve(best_fit(batch, starts, 2 * count, 3, self.polish, hope))
         return fit
 
     @cached_property
     def _pair_search(self) -> PairSearch:
-        return PairSearch(self.grid.model, self.grid.rates[0], self.grid.axes[0])
+        return PairSearch(self.grid.model, self.grid.rates[0], self._pair_heights)
 
     def _pairs(self, batch: Batch, anchor: np.ndarray) -> list[np.ndarray]:
         """Pairs of heights that share the motion of `anchor`, one scatterer's parameters.
@@ -121,9 +152,10 @@ class NLS(Estimator):
         The look is first shifted so that the anchor lies exactly on the grid. Otherwise a strong
         scatterer's distance to the grid, or the look's own kz, would hide a weak one.
         """
-        heights = self.grid.axes[0]
+        heights = self._pair_heights
         spacing = heights[1] - heights[0]
         nearest = heights[0] + np.round((anchor[0, 0] - heights[0]) / spacing) * spacing
+        nearest *= not self._is_windowed
         shift = self.grid.rates[0].astype(np.float32)[:, None] * nearest - batch.phases(anchor)[0]
         starts = []
         for pair in self._pair_search(batch.observed * batch.model.predict(phasors(shift))):
@@ -149,12 +181,12 @@ class NLS(Estimator):
         if batch.model.has_gauge:
             origin[:, 1:] = fit.parameters[:1, 1:]
             pull *= batch.steering(-origin)[0]
-        found = [
-            _strongest(grid, power(product(pull[:, part].T.conj(), grid.steering)))
-            for part in blocks(len(batch), grid.size)
-        ]
+
+        def strength(values: np.ndarray, points: slice) -> np.ndarray:
+            return power(product(values.T.conj(), grid.steering[:, points]))
+
         starts = []
-        for added in np.concatenate(found, axis=-1):
+        for added in _strongest(grid, strength, pull):
             start = np.concatenate([fit.parameters, origin + added])
             # Bring all within the limits together, which keeps their differences.
             start[:, 1:] += (batch.clipped(start) - start)[-1, 1:]
@@ -171,14 +203,40 @@ class NLS(Estimator):
         return starts
 
 
-def _strongest(grid: SearchGrid, profile: np.ndarray) -> np.ndarray:
-    """The tops of the best lobes, (LOBES, parameters, looks). With motion, one for each motion."""
+def _hope(batch: Batch, single: Fit, prices: Sequence[float]) -> Hope:
+    """Only where two is the highest order, since a third scatterer builds on the best two."""
+    end = start = np.full(len(batch), np.inf)
+    if len(prices) == 2:
+        end = np.minimum(single.cost, batch.samples * np.exp(-prices[0])) * np.exp(-prices[1])
+        if not batch.model.has_gauge:
+            start = single.cost * (end / single.cost) ** ON_GRID
+    is_whole = batch.samples == batch.model.observations
+    return Hope(np.where(is_whole, start, np.inf), np.where(is_whole, end, np.inf))
+
+
+def _strongest(
+    grid: SearchGrid, profile: Callable[[np.ndarray, slice], np.ndarray], values: np.ndarray
+) -> np.ndarray:
+    """The tops of the best lobes, (LOBES, parameters, looks). With motion, one for each motion.
+
+    `profile` gives (looks, points) for some looks of `values` (rows, looks) and some of the grid.
+    """
+    heights, looks = grid.shape[0], values.shape[1]
     if len(grid.shape) == 1:
-        return peaks(grid.shape, grid.points, profile, LOBES)
-    cube = profile.reshape(len(profile), grid.shape[0], -1)
-    motion = peaks(grid.shape[1:], np.arange(cube.shape[2])[None], cube.max(axis=1), LOBES)[:, 0]
-    # Where there are fewer lobes, the first stands in; without any, zero motion does.
-    motion[0, np.isnan(motion[0])] = cube.shape[2] // 2
-    motion = np.where(np.isnan(motion), motion[0], motion).astype(int)
-    height = cube[np.arange(len(cube)), :, motion].argmax(axis=-1)
-    return grid.points[:, height * cube.shape[2] + motion].transpose(1, 0, 2)
+        profiles = (profile(values[:, part], WHOLE) for part in blocks(looks, heights))
+        return np.concatenate([peaks(grid.shape, grid.points, p, LOBES) for p in profiles], axis=-1)
+    motions, found = grid.size // heights, []
+    for part in blocks(looks, 4 * motions):
+        # A height at a time, which keeps the products large and their results in the cache.
+        top = profile(values[:, part], slice(motions))
+        height = np.zeros(top.shape, dtype=np.int32)
+        for index in range(1, heights):
+            level = profile(values[:, part], slice(index * motions, (index + 1) * motions))
+            np.maximum(height, (level > top) * np.int32(index), out=height)
+            np.maximum(top, level, out=top)
+        motion = peaks(grid.shape[1:], np.arange(motions)[None], top, LOBES)[:, 0]
+        # Where there are fewer lobes, the first stands in; without any, zero motion does.
+        motion[0, np.isnan(motion[0])] = motions // 2
+        motion = np.where(np.isnan(motion), motion[0], motion).astype(int)
+        found.append(grid.points[:, height[np.arange(len(top)), motion] * motions + motion])
+    return np.concatenate(found, axis=-1).transpose(1, 0, 2)

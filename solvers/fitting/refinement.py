@@ -14,6 +14,8 @@ from .batch import Batch, Fit
 MAX_STEPS = 60
 # A look has converged when a step promises less than this share of its cost.
 TOLERANCE = 3e-5
+# A fit may yet gain this many times what its next step promises.
+OPTIMISM = 4
 # Residuals 60 dB below the data are rounding, and must not be explained by another scatterer.
 COST_FLOOR = 1e-6
 LEAST_AMPLITUDE = 1e-4
@@ -97,8 +99,14 @@ def usable(amplitudes: np.ndarray) -> np.ndarray:
     return np.where(in_range, amplitudes, np.complex64(LEAST_AMPLITUDE))
 
 
-def refine(batch: Batch, fit: Fit, steps: int = MAX_STEPS) -> Fit:
-    """The fit after up to `steps` steps. Its cost never rises, and converged looks drop out."""
+def refine(
+    batch: Batch, fit: Fit, steps: int = MAX_STEPS, ceiling: np.ndarray | None = None
+) -> Fit:
+    """The fit after up to `steps` steps. Its cost never rises, and converged looks drop out.
+
+    So do looks whose cost will not get below their `ceiling`.
+    """
+    ceiling = np.full(len(batch), np.inf) if ceiling is None else ceiling
     looks: np.ndarray = np.arange(len(batch))
     result = fit.take(looks)
     normal = _normal_equations(batch, fit)
@@ -107,14 +115,15 @@ def refine(batch: Batch, fit: Fit, steps: int = MAX_STEPS) -> Fit:
     for remaining in range(steps, -1, -1):
         step, promise = _step(batch, fit, normal, damping)
         fit.converged = promise < TOLERANCE * fit.cost
+        fit.converged |= fit.cost - OPTIMISM * promise > ceiling
         if not remaining or fit.converged.all():
             break
         if fit.converged.mean() > 0.15:
             done, active = np.flatnonzero(fit.converged), np.flatnonzero(~fit.converged)
             result.put(looks[done], fit.take(done))
             batch, fit, looks = batch.take(active), fit.take(active), looks[active]
-            normal, step, promise, damping = (
-                values.take(active, axis=-1) for values in (normal, step, promise, damping)
+            normal, step, promise, damping, ceiling = (
+                values.take(active, axis=-1) for values in (normal, step, promise, damping, ceiling)
             )
         trial = _moved(batch, fit, step)
         trial_normal = _normal_equations(batch, trial)

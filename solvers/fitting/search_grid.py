@@ -15,6 +15,7 @@ from .data_models import DataModel
 MOTION_SPACING = 0.6
 # Numbers in a (looks × grid) array that stays in the processor's cache.
 BLOCK = 500_000
+WHOLE = slice(None)
 
 
 def motion_steps(rates: Sequence[np.ndarray], limits: Sequence[float]) -> list[float]:
@@ -72,13 +73,13 @@ class SearchGrid:
 
     @cached_property
     def steering(self) -> np.ndarray:
-        """(rows of the signal, grid)"""
-        return phasors(np.column_stack(self.rates).astype(np.float32) @ self.points)
+        """(rows of the signal, grid). Neighbouring points lie together in memory."""
+        return phasors(self.points.T @ np.array(self.rates, dtype=np.float32)).T
 
     @cached_property
     def _matched(self) -> np.ndarray:
-        return self.model.beam_inputs(self.model.predict(self.steering))
+        return np.asfortranarray(self.model.beam_inputs(self.model.predict(self.steering)))
 
-    def beam(self, observed: np.ndarray) -> np.ndarray:
-        """|γ|² of a single scatterer at each grid point, (looks, grid)."""
-        return self.model.beam(self._matched, self.model.beam_inputs(observed))
+    def beam(self, observed: np.ndarray, points: slice = WHOLE) -> np.ndarray:
+        """|γ|² of a single scatterer at each of the grid's `points`, (looks, points)."""
+        return self.model.beam(self._matched[:, points], self.model.beam_inputs(observed))

@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Callable, Optional
+from typing import Callable, NamedTuple, Optional
 
 import numpy as np
 
 from ..numerics.small_systems import diagonal, energy, gram, solve
 from .batch import Batch, Fit
-from .refinement import COST_FLOOR, merit, refine, usable
+from .refinement import COST_FLOOR, MAX_STEPS, merit, refine, usable
 
 # Improves γ at fixed heights: (batch, steering, γ) → γ.
 Polish = Optional[Callable[[Batch, np.ndarray, np.ndarray], np.ndarray]]
 # Keeps nearly equal columns from getting huge weights.
 RIDGE = 3e-3
+# A start is given up when it cannot come this near to the cost of the leader.
+RIVAL = 1.05
+
+
+class Hope(NamedTuple):
+    """Costs of each look, above which refining is wasted: on the grid, and in the end."""
+
+    start: np.ndarray
+    end: np.ndarray
+
+    def take(self, looks: np.ndarray) -> Hope:
+        return Hope(self.start[looks], self.end[looks])
 
 
 def on_grid(batch: Batch, parameters: np.ndarray, polish: Polish = None) -> Fit:
@@ -33,18 +45,23 @@ def on_grid(batch: Batch, parameters: np.ndarray, polish: Polish = None) -> Fit:
 
 
 def best_fit(
-    batch: Batch, starts: Sequence[np.ndarray], keep: int, steps: int, polish: Polish = None
+    batch: Batch,
+    starts: Sequence[np.ndarray],
+    keep: int,
+    steps: int,
+    polish: Polish = None,
+    hope: Hope | None = None,
 ) -> Fit:
     """Give each look's `keep` best starts `steps` steps, and refine the winner to the end.
 
     A start is (scatterers, parameters, looks), with NaN in the looks for which it has nothing.
     """
     looks = np.arange(len(batch))
-    fits = []
+    fits, hope = [], hope or Hope(*np.full((2, len(batch)), np.inf))
     for number, start in enumerate(starts):
         fit = on_grid(batch, batch.clipped(np.nan_to_num(start).astype(np.float32)), polish)
         fit.cost[np.isnan(start[:, 0]).any(axis=0)] = np.inf
-        fit.start[:] = number
+        fit.start[:], fit.converged = number, fit.cost > hope.start
         fits.append(fit)
     pool = Fit(*(np.concatenate(parts, -1) for parts in zip(*(vars(f).values() for f in fits))))
     merits = merit(batch, pool).reshape(len(fits), -1)
@@ -57,18 +74,20 @@ def best_fit(
         merits[merits == merits[leader, looks]] = np.inf
     best = leaders[0]
     if len(leaders) > 1:
-        best = _refine_found(batch, best, steps)
+        best = _refine_found(batch, best, steps, hope.end)
         for other in leaders[1:]:
-            other = _refine_found(batch, other, steps)
+            # With missing observations, the starts are too rough to be judged early.
+            rival = np.where(batch.samples < len(batch.observed), np.inf, best.cost * RIVAL)
+            other = _refine_found(batch, other, steps, np.fmin(hope.end, rival))
             better = np.flatnonzero(merit(batch, other) < merit(batch, best))
             best.put(better, other.take(better))
-    return _refine_found(batch, best)
+    return _refine_found(batch, best, MAX_STEPS, hope.end)
 
 
-def _refine_found(batch: Batch, fit: Fit, *steps: int) -> Fit:
+def _refine_found(batch: Batch, fit: Fit, steps: int, ceiling: np.ndarray) -> Fit:
     pending = np.flatnonzero(np.isfinite(fit.cost) & ~fit.converged)
     if len(pending) == len(batch):
-        return refine(batch, fit, *steps)
+        return refine(batch, fit, steps, ceiling)
     if len(pending):
-        fit.put(pending, refine(batch.take(pending), fit.take(pending), *steps))
+        fit.put(pending, refine(batch.take(pending), fit.take(pending), steps, ceiling[pending]))
     return fit

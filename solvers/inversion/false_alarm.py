@@ -16,16 +16,16 @@ from .search import Search
 from .settings import SUBPROBLEM_SOLVERS
 
 # Raise it when a change to NLS or to this simulation outdates cached thresholds.
-REVISION = 1
+REVISION = 2
 # The looks that must not gain a scatterer; the worst of these decides.
 SNRS_DB = (3, 30)
 # The trials that the tail is fitted to.
 TAIL_SHARE = 0.04
 LEAST_TAIL = 200
-TRIALS = (2000, 40_000)
+TRIALS = (2000, 24_000)
 MAX_NOISE_TRIALS = 60_000
 # In units of `Search.effort`; for each order.
-BUDGET = 2e6
+BUDGET = 1e6
 
 
 def thresholds(search: Search, check: Check) -> tuple[float, ...]:

@@ -17,7 +17,7 @@ JOBS = sorted(path.parent for layer in LAYERS for path in ROOT.glob(f"{layer}/*/
 PACKAGES = {
     "osgeo": "stack",
     "qgis": "processing_provider",
-    "matplotlib": "processing_provider",
+    "matplotlib": "stack",
     "qgis.gui": "plugin",
     "qgis.PyQt.QtWidgets": "plugin",
 }

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from typing import Any
 
+import numpy as np
+
+from ...solvers.geometry.acquisitions import Acquisitions
 from ...solvers.geometry.graph import Graph
 from ...solvers.inversion.settings import (
     CRITERIA,
@@ -37,7 +41,17 @@ def read_settings(job: Job) -> Settings:
 def optional_graph(job: Job, stack: Stack) -> Graph | None:
     if not job.is_set("GRAPH"):
         return None
-    return read_graph(job.table("GRAPH"), stack.header.acquisitions)
+    record, images = stack.header.calibration or {}, stack.header.acquisitions
+    left_out = [each for each in record.get("dates", ()) if each["name"] not in images.names]
+    # A graph of the raw stack still names the dates that calibration left out.
+    names = [*images.names, *(each["name"] for each in left_out)]
+    dates = [*images.dates, *(dt.date.fromisoformat(each["date"]) for each in left_out)]
+    raw = Acquisitions(np.arange(len(names), dtype=float), dates, names=names)
+    pairs = read_graph(job.table("GRAPH"), raw).pairs
+    kept = [pair for pair in pairs if max(pair) < len(images)]
+    if len(kept) < len(pairs):
+        job.monitor.info(f"Skipped {len(pairs) - len(kept)} pairs with dates that were left out.")
+    return Graph.of(kept, images.names)
 
 
 def add_criterion(algorithm: Algorithm) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ...solvers.errors import SartomoError
 from ...solvers.geometry.acquisitions import Acquisitions
 from ...solvers.geometry.graph import Graph
+from ...solvers.geometry.lengths import metres
 from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.prediction import Geometry, detection_curve, geometry
 from ...solvers.inversion.settings import Settings
@@ -70,14 +71,14 @@ def _predict(report: Report, header: Header, graph: Graph, monitor: Monitor) -> 
 
     plain = inversion_with(max_scatterers=1)
     figures, span = geometry(plain), 2 * plain.search.limits[0]
-    repeat = f"{plain.ambiguity:.0f} m" if np.isfinite(plain.ambiguity) else "none"
+    repeat = metres(plain.ambiguity) if np.isfinite(plain.ambiguity) else "none"
     side_lobe = f"{20 * np.log10(figures.side_lobe):.1f} dB" if figures.side_lobe else "none"
     report.table(
         ["Figure", "Predicted"],
         [
             ["Data model that Auto picks", plain.model.name],
-            ["Height resolution (Rayleigh)", f"{plain.rayleigh:.2f} m"],
-            ["Height precision of one scatterer at 10 dB", f"{figures.precision:.2f} m"],
+            ["Height resolution (Rayleigh)", metres(plain.rayleigh, 4)],
+            ["Height precision of one scatterer at 10 dB", metres(figures.precision)],
             ["Height ambiguity", repeat],
             [f"Highest side lobe within {span:g} m", side_lobe],
         ],

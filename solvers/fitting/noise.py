@@ -133,9 +133,6 @@ def estimate_noise(
 
     Unless `always`, it is None where white noise explains the errors about as well.
     """
-    if len(model.images) >= 15:
-        # Close doubles among the looks miss at the longest baselines, through no fault of theirs.
-        rates = [*rates, rates[0] ** 2, rates[0] ** 3]
 
     def phase_part(noise: Noise) -> Part:
         return noise_parts(model, acquisitions, rates, noise)[1]

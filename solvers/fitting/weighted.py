@@ -24,6 +24,9 @@ from .refinement import COST_FLOOR, derivatives
 GLINT, GLINT_SNR = 0.04, 40
 # In −2·ln(likelihood), for each part that drifts. Otherwise chance would take some true doubles.
 DRIFT_PENALTY = 2
+# Scatterers whose heights differ by less than this RMS phase (rad), a seventh of the resolution,
+# are one whose reflectivity changes with time.
+SAME_HEIGHT = 0.25
 Parts = tuple[Part, Part]
 
 
@@ -61,6 +64,9 @@ def _score(batch: Batch, fit: Fit, frame: np.ndarray, parts: Parts) -> np.ndarra
     """ln(weighted misfit), with the penalty for the drift and glint that it takes."""
     columns, looks = _columns(batch, fit, frame), np.arange(len(batch))
     amplitude, phase = parts
+    if len(fit.parameters) == 1 and not batch.model.has_gauge:
+        # A change of height turns the drift too, which matters where that is large.
+        columns[0] += 1j * batch.rates[0] * columns[-1]
     # One σ² for both parts, as in the simulation that sets the thresholds.
     costs = amplitude.costs(columns[-1].real)[:, None] + phase.costs(columns[-1].imag)
     costs = costs.reshape(-1, len(batch))
@@ -82,13 +88,10 @@ def real_gain(batch: Batch, fewer: Fit, more: Fit, parts: Parts) -> np.ndarray:
 
     It is a ratio of likelihoods. For ideal scatterers it is close to the plain ln(misfit ratio).
     """
-    return np.min(
-        [
-            _score(batch, fewer, frame, parts) - _score(batch, more, frame, parts)
-            for frame in _terms(batch, fewer)
-        ],
-        axis=0,
-    )
+    frames = _terms(batch, fewer)
+    gains = [_score(batch, fewer, f, parts) - _score(batch, more, f, parts) for f in frames]
+    gap = np.diff(np.sort(more.parameters[:, 0], axis=0), axis=0).min(axis=0)
+    return np.where(gap * batch.rates[0].std(axis=0) < SAME_HEIGHT, 0, np.min(gains, axis=0))
 
 
 def weighted_fit(batch: Batch, fit: Fit, parts: Parts) -> tuple[Fit, np.ndarray]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -18,8 +18,10 @@ from ..fitting.weighted import Parts, real_gain
 from ..geometry.acquisitions import Acquisitions
 from ..geometry.graph import Graph
 from ..geometry.height_range import default_heights, default_step
-from ..geometry.motion import AUTO_MOTION
+from ..geometry.lengths import metres
+from ..geometry.motion import AUTO_MOTION, Motion
 from ..geometry.resolution import ambiguity, rayleigh
+from ..numerics.phasors import phasors
 from .model_order import Criterion
 from .observations import Observer
 from .scatterers import (
@@ -182,11 +184,11 @@ class Inversion:
         if step > self.rayleigh / 2:
             self.warnings.append(
                 f"The height step of {step:g} m is coarse for a resolution of "
-                f"{self.rayleigh:.1f} m, so scatterers may be missed. Leave it empty."
+                f"{metres(self.rayleigh)}, so scatterers may be missed. Leave it empty."
             )
         if high - low > 1.02 * self.ambiguity:
             self.warnings.append(
-                f"The height range is wider than the ambiguity of {self.ambiguity:.0f} m, so "
+                f"The height range is wider than the ambiguity of {metres(self.ambiguity)}, so "
                 "heights may be off by that much. Narrow the range."
             )
         return replace(settings, height_min=low, height_max=high, height_step=step)
@@ -265,11 +267,16 @@ class Inversion:
         typical: np.ndarray | None,
         beyond: Counter[str] | None,
         check: Check,
+        prices: Sequence[float] = (),
     ) -> Iterator[tuple[Found, np.ndarray]]:
         """Fits to the usable looks, with their scales. Without `beyond`, strays are not sought."""
-        looks, usable, scale = self._usable(values, kz, typical)
-        centres = self.search.centres(looks.typical, len(usable))
-        for near in self.search(looks.observed, looks.kz, check, centres) if len(usable) else ():
+        (observed, kz, typical), usable, scale = self._usable(values, kz, typical)
+        if typical is not None and "velocity" not in self.search.names and typical[1].any():
+            # Calibration kept a motion that this model lacks. Its smooth part is known.
+            rates = self.model.rows(Motion("Linear").axes(self.search.acquisitions)[0].rates)
+            observed = observed * self.model.predict(phasors(-rates[:, None] * typical[1]))
+        centres = self.search.centres(typical, len(usable))
+        for near in self.search(observed, kz, check, centres, prices):
             for found in [near] if beyond is None else self._strays(near, beyond, check):
                 yield found._replace(looks=usable[found.looks]), scale[usable[found.looks]]
 
@@ -315,7 +322,8 @@ class Inversion:
         tables = [empty(["look", *self.columns, *evidence_names(self.search.orders)])]
         at_limit: Counter[str] = Counter()
         beyond: Counter[str] = Counter()
-        for found, scale in self._search(values, kz, typical, beyond, check):
+        prices = () if candidates else self.criterion(check).prices
+        for found, scale in self._search(values, kz, typical, beyond, check, prices):
             scores, evidence = self._judged(found, candidates, check)
             orders[found.looks] = chosen = scores.argmin(axis=0)
             for order, fit in enumerate(found.fits[: self.search.orders], 1):

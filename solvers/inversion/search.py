@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
@@ -88,7 +88,8 @@ class Search:
             model.graph.differences(rates) if model.graph else rates[model.images]
             for rates in (acquisitions.kz, *(axis.rates for axis in self.axes))
         ]
-        self.spreads = [float(rates.std()) for rates in self.rates]
+        # About how many places the ranges hold at which noise may pass for a scatterer.
+        self.lobes = float(np.prod([1 + n * r.std() for n, r in zip(self.limits, self.rates)]))
         self._middle = np.array(
             [self.centre, *(velocity * (n == "velocity") for n in self.names[1:])]
         )
@@ -173,8 +174,12 @@ class Search:
         kz: np.ndarray | None = None,
         check: Check = lambda: None,
         centres: np.ndarray | None = None,
+        prices: Sequence[float] = (),
     ) -> Iterator[Found]:
-        """Fit observations (observations, looks) of unit power; `kz` is (images, looks)."""
+        """Fit observations (observations, looks) of unit power; `kz` is (images, looks).
+
+        For `prices`, see `Estimator.fits`.
+        """
         centres = self.centres(None, observed.shape[1]) if centres is None else centres
         everything = self.batch(observed, kz, centres)
         for group, members in self._groups(everything.rates[0], observed.shape[1]):
@@ -184,7 +189,7 @@ class Search:
                 check()
                 batch = everything.take(looks)
                 yield Found(
-                    looks, batch, estimator.fits(batch, check), estimator, centres[:, looks]
+                    looks, batch, estimator.fits(batch, check, prices), estimator, centres[:, looks]
                 )
 
     def misfits(self, found: Found) -> np.ndarray:

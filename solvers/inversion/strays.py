@@ -164,8 +164,7 @@ class Strays:
     @cached_property
     def _chance(self) -> float:
         """The evidence that the best of all the far places reaches by chance, at the rate."""
-        lobes = 1 + np.multiply(self._search.limits, self._search.spreads)
-        return float(np.log(len(self._offsets) * lobes.prod() / self._rate))
+        return float(np.log(len(self._offsets) * self._search.lobes / self._rate))
 
 
 def _is_pinned(batch: Batch, fit: Fit) -> np.ndarray:

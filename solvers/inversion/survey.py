@@ -76,12 +76,13 @@ class _Singles(NamedTuple):
     offsets: np.ndarray
     misfit: np.ndarray
     # (observations, looks), in the scatterer's frame.
-    phase_errors: np.ndarray
+    errors: np.ndarray
     spare: np.ndarray
 
     @property
     def is_good(self) -> np.ndarray:
-        return (self.misfit < GOOD_FIT) & (-self.spare / 2 * np.log(self.misfit) > EVIDENCE)
+        evidence = -self.spare / 2 * np.log(self.misfit) - np.log(self.search.lobes)
+        return (self.misfit < GOOD_FIT) & (evidence > EVIDENCE)
 
 
 def steadiest(values: np.ndarray) -> np.ndarray:
@@ -123,12 +124,13 @@ def survey(
     if singles is None:
         return Survey(motion, reason)
     good, search, noise = singles.is_good, singles.search, None
-    if np.count_nonzero(good) >= LEAST_FOR_NOISE and search.model.name != FAKE_SINGLE_MASTER:
+    alone = good & ~_beats(search, singles.errors.real)
+    if np.count_nonzero(alone) >= LEAST_FOR_NOISE and search.model.name != FAKE_SINGLE_MASTER:
         # Screens leave errors in the phase alone, and so do stacks without amplitudes.
         is_uneven = kept is not None or dispersion(looks.observed).max() < 1e-3
-        errors = singles.phase_errors[:, good]
+        errors = singles.errors.imag[:, alone]
         noise = estimate_noise(search.model, search.acquisitions, search.rates, errors, is_uneven)
-    return Survey(motion, reason, _ranges(search, singles.offsets[:, good]), noise)
+    return Survey(motion, reason, _ranges(search, singles.offsets, good), noise)
 
 
 def _model_of(terms: tuple[str, ...]) -> str:
@@ -141,7 +143,7 @@ def _fit(search: Search, looks: Looks, about: _Singles | None, check: Check) -> 
     if about:
         centres = first.copy()
         centres[: len(about.offsets)] += about.offsets
-    offsets, misfit, errors = np.zeros(first.shape), np.ones(count), np.zeros(observed.shape, "f4")
+    offsets, misfit, errors = np.zeros(first.shape), np.ones(count), np.zeros_like(observed)
     strays = Strays(search, 0.01)
     for near in search(observed, looks.kz, check, centres):
         for found in [near] if about else strays(near, Counter(), check):
@@ -150,9 +152,25 @@ def _fit(search: Search, looks: Looks, about: _Singles | None, check: Check) -> 
             offsets[:, found.looks] = found.centres + fit.parameters[0] - first[:, found.looks]
             misfit[found.looks] = fit.cost / batch.samples
             frame = unit(batch.model.predict(signal))
-            errors[:, found.looks] = (batch.residual(signal) * frame.conj()).imag
+            errors[:, found.looks] = batch.residual(signal) * frame.conj()
     spare = search.spare(1, np.count_nonzero(observed, axis=0))
     return _Singles(search, offsets, misfit, errors, spare)
+
+
+def _beats(search: Search, errors: np.ndarray) -> np.ndarray:
+    """Whose amplitude errors (observations, looks) follow the baselines, as a double's do.
+
+    Such looks miss at the longest baselines, and would make those dates seem bad.
+    """
+    if search.model.is_quadratic:
+        return np.zeros(errors.shape[1], dtype=bool)
+    kz, level = search.rates[0], 0
+    for gap in np.arange(0.3 / kz.std(), 2 * search.limits[0], 0.3 / kz.std()):
+        waves = np.column_stack([np.cos(kz * gap), np.sin(kz * gap)])
+        basis = np.linalg.qr(waves - waves.mean(axis=0))[0]
+        level = np.maximum(level, np.square(basis.T @ errors).sum(axis=0))
+    share = level / (np.square(errors).sum(axis=0) + 1e-4)
+    return -(len(kz) - 3) / 2 * np.log1p(-np.minimum(share, 0.999)) > EVIDENCE / 2
 
 
 def _choose_motion(
@@ -163,11 +181,11 @@ def _choose_motion(
     def share(term: str, terms: tuple[str, ...]) -> float:
         """Of the good looks, those that the model `terms` fits much worse without `term`."""
         full, less = fitted(terms), fitted(tuple(each for each in terms if each != term))
-        if not full or not less or not full.is_good.any() or full.search.unseen:
+        if not full or not less or full.search.unseen:
             return 0
         needs = full.spare / 2 * np.log(less.misfit / full.misfit) > EVIDENCE
         needs &= less.misfit - full.misfit > LEAST_EXPLAINED[term]
-        return float(needs[full.is_good].mean())
+        return _share(needs, full.is_good)
 
     linear = fitted(("velocity",))
     if linear is None or linear.search.unseen:
@@ -194,11 +212,17 @@ def _choose_motion(
     return _model_of(terms), ", and ".join(reasons) or "a sample of steady looks shows no motion"
 
 
-def _ranges(search: Search, offsets: np.ndarray) -> dict[str, list[float]]:
+def _share(chosen: np.ndarray, good: np.ndarray) -> float:
+    """Of the good looks; 0 if the chosen ones are as few as noise may give."""
+    count = np.count_nonzero(chosen & good)
+    return count / np.count_nonzero(good) if count > len(good) // 100 else 0
+
+
+def _ranges(search: Search, offsets: np.ndarray, good: np.ndarray) -> dict[str, list[float]]:
     ranges = {}
     for name, limit, values in zip(search.names, search.limits, offsets):
-        if name in WIDEST and np.count_nonzero(np.abs(values) > 1.001 * limit) > BULK * len(values):
-            low, middle, high = np.percentile(values, [0.5, 50, 99.5])
+        if name in WIDEST and _share(np.abs(values) > 1.001 * limit, good) > BULK:
+            low, middle, high = np.percentile(values[good], [0.5, 50, 99.5])
             half = WIDEST[name] * limit
             low, high = max(low - limit / 2, middle - half), min(high + limit / 2, middle + half)
             ranges[name] = np.round([min(low, middle - limit), max(high, middle + limit)]).tolist()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
+from ...solvers.geometry.lengths import metres
 from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.search import RANGES
 from ..monitor import Monitor
@@ -20,7 +21,7 @@ def report_plan(inversion: Inversion, monitor: Monitor) -> None:
     monitor.info(
         f"{settings.method}, data model {settings.data_model}, on {used}. Heights from "
         f"{settings.height_min:g} to {settings.height_max:g} m in steps of "
-        f"{settings.height_step:g} m. Resolution (Rayleigh): {inversion.rayleigh:.2f} m."
+        f"{settings.height_step:g} m. Resolution (Rayleigh): {metres(inversion.rayleigh, 4)}."
     )
     if inversion.search.room[:, 0].all():
         monitor.info("That range follows the scene, and steady looks are also sought beyond it.")

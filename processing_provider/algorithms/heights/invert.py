@@ -8,7 +8,6 @@ import numpy as np
 from qgis.core import (
     QgsFeatureRequest,
     QgsProcessingParameterExtent,
-    QgsProcessingParameterString,
 )
 
 from ....solvers.errors import SartomoError
@@ -77,7 +76,7 @@ class Invert(Algorithm):
         self._define_search()
         self._define_motion()
         add_criterion(self)
-        self._define_run()
+        self.add_threads_and_scheduler()
         self.add_vector_output("OUTPUT", "Scatterers")
         self.add_vector_output("CANDIDATES", "Candidates", optional=True, by_default=False)
 
@@ -159,22 +158,6 @@ class Invert(Algorithm):
             "estimated for each scatterer.",
             minimum=0,
             maximum=366,
-            advanced=True,
-        )
-
-    def _define_run(self) -> None:
-        self.add_number(
-            "THREADS",
-            "Threads",
-            "If empty or 0, as many as QGIS may use. The result is the same for any number.",
-            minimum=0,
-            maximum=256,
-            integer=True,
-            advanced=True,
-        )
-        self.add(
-            QgsProcessingParameterString("SCHEDULER", "Dask scheduler", optional=True),
-            "The address of a dask.distributed scheduler that you trust, to run on its cluster.",
             advanced=True,
         )
 

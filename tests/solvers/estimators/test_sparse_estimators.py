@@ -58,7 +58,7 @@ def test_every_method_finds_a_single_and_survives_junk(method, model):
     assert all(
         np.isfinite(column).all()
         for name, column in result.scatterers.items()
-        if "misfit" not in name
+        if not name.startswith(("misfit", "gain"))
     )
 
 

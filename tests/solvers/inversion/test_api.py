@@ -9,7 +9,7 @@ IMAGES = looks(HEIGHTS, 40, np.random.default_rng(0))
 
 
 def test_the_public_names():
-    assert sartomo.__all__ == ["SartomoError", "__version__", "invert"]
+    assert sartomo.__all__ == ["SartomoError", "__version__", "invert", "reconstruct"]
 
 
 @pytest.mark.parametrize("pairs", [None, "Chain", np.arange(30).reshape(15, 2)])
@@ -50,7 +50,7 @@ def test_a_cube_with_its_own_kz_and_motion():
         ({"heigth_min": 0}, "Unknown setting"),
         ({"height_min": 5, "height_max": 5}, "is empty"),
         ({"height_min": -np.inf}, "finite"),
-        ({"height_step": 1e-3}, "too large for memory"),
+        ({"height_step": 1e-5}, "too large for memory"),
         ({"false_alarm": 1}, "0.01 for 1 %"),
     ],
 )

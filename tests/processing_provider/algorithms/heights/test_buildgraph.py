@@ -83,7 +83,7 @@ def test_the_report_predicts_precision_and_doubles(build, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     bound = (10 * np.sum(np.diff(SHORT.kz)[::2] ** 2)) ** -0.5
     rates = [int(n) for n in re.findall(r"<td>(\d+)%</td>", page.partition(">15 dB<")[2])]
-    assert f"<td>{bound:.2f} m</td>" in page
+    assert f"<td>{bound:#.3g} m</td>" in page
     assert f"<td>{2 * np.pi / np.ptp(SHORT.kz):.2f} m</td>" in page
     assert rates[0] < 60 < 85 < rates[-1]
     assert page.count("data:image/png") == 2

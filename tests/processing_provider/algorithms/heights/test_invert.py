@@ -142,7 +142,7 @@ def test_looks_and_candidates_of_another_crop_are_refused(run, invert, stack, tm
     result = invert(stack, CANDIDATES=tmp_path / "c.gpkg")
     crop = str(tmp_path / "crop.tif")
     gdal.Translate(crop, stack, srcWin=(2, 1, 8, 7))
-    with pytest.raises(QgsProcessingException, match="rows and columns are not those"):
+    with pytest.raises(QgsProcessingException, match="other rows and columns"):
         invert(crop, LOOKS=chosen)
     with pytest.raises(QgsProcessingException, match="another stack"):
         run("selectmodel", STACK=crop, CANDIDATES=result["CANDIDATES"], OUTPUT="memory:")
@@ -206,12 +206,57 @@ def test_an_uncalibrated_stack_and_a_narrow_range_are_pointed_out(invert, stack,
     assert "Widen the range" in invert(stack, HEIGHT_MAX=10)["log"]
 
 
+def test_the_log_names_the_limit_that_hides_a_tower_and_the_value_to_set(invert, tmp_path):
+    values = looks(np.where(np.arange(80) < 6, 233.0, 5.0)[None], 20, np.random.default_rng(1))
+    stack = save_stack(tmp_path / "tower.tif", values.reshape(31, 8, 10), TWIN)
+    assert "set HEIGHT_MAX to 240, or leave it empty" in invert(stack)["log"]
+    result = invert(stack, HEIGHT_MAX=None)
+    assert "Widen" not in result["log"]
+    assert np.count_nonzero(np.abs(read_columns(result["OUTPUT"])["height"] - 233) < 1) == 6
+
+
+def test_the_search_follows_the_typical_height_and_velocity(invert, tmp_path):
+    """Doubles are not steady, so nothing else could find them so far out."""
+    years = (TWIN.days - TWIN.days.mean())[:, None, None] / 365.25
+    values = looks(HEIGHTS + 900, 45, RNG, amplitudes=AMPLITUDES, millimetres=-90 * years)
+    typical = NodeField(np.zeros(1), np.zeros(1), np.array([[[895.0]], [[-90.0]]]))
+    stack = save_stack(
+        tmp_path / "s.tif",
+        values.reshape(31, 8, 10),
+        TWIN,
+        {"typical": typical},
+        calibration={"method": "Atmosphere", "motion": "Linear"},
+    )
+    for motion, said in (("Auto", "Motion: Linear, since calibration kept"), ("None", "NLS")):
+        result = invert(stack, HEIGHT_MIN=None, HEIGHT_MAX=None, MOTION=motion)
+        points = read_columns(result["OUTPUT"])
+        second = (points["rank"] == 2) & (points["row"] < 4)
+        assert points["height"][second] == pytest.approx(HEIGHTS[0, :40] + 900, abs=0.1)
+        assert said in result["log"]
+
+
+def test_a_graph_of_the_raw_stack_skips_the_dates_left_out(invert, graph, stack, tmp_path):
+    dates = [{"name": TWIN.names[30], "date": TWIN.dates[30].isoformat()}]
+    fewer = TWIN.subset(np.arange(30))
+    path = save_stack(tmp_path / "s.tif", VALUES[:30], fewer, calibration={"dates": dates})
+    result = invert(path, GRAPH=graph(stack, "Chain"))
+    assert "on 29 pairs" in result["log"]
+    assert_true_heights(result["OUTPUT"])
+
+
+def test_phases_alone_give_one_scatterer_and_say_so(invert, tmp_path):
+    stack = save_stack(tmp_path / "s.tif", VALUES / abs(VALUES), TWIN, has_amplitudes=False)
+    result = invert(stack)
+    assert read_columns(result["OUTPUT"])["height"][40:] == pytest.approx(HEIGHTS[1, 40:], abs=0.1)
+    assert "layover cannot be separated" in result["log"]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"HEIGHT_MIN": 40}, "height range from 40 to 30 m is empty"),
         ({"HEIGHT_STEP": 0}, "step must be above 0"),
-        ({"HEIGHT_STEP": 0.005}, "too large for memory.*larger height step"),
+        ({"HEIGHT_STEP": 0.00005}, "too large for memory.*larger height step"),
         ({"DATA_MODEL": "Multi-master"}, "needs pairs"),
         ({"METHOD": "BiCRAM"}, "does not fit the single-master"),
         ({"MOTION": "Thermal"}, "needs temperatures"),

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from cases import looks, spaced
 from helpers import read_columns, save_raster, save_stack
 from qgis.core import QgsProcessingException
 
@@ -117,3 +118,22 @@ def test_an_empty_selection_says_why(select, city, tmp_path):
     far = polygon(tmp_path / "far.geojson", [[-50, 10], [-40, 10], [-40, 20]])
     with pytest.raises(QgsProcessingException, match="does not overlap"):
         select(city["OUTPUT"], MASK=far)
+
+
+def test_dim_looks_are_kept_for_their_phases_and_noise_is_not(select):
+    rng, is_dim = np.random.default_rng(0), np.arange(100 * 100) % 25 == 0
+    amplitudes = np.where(np.arange(100 * 100) % 50 == 1, 6, 1.2 * is_dim)
+    images = looks(spaced(1, 0, 100 * 100, rng), 0, rng, amplitudes=amplitudes).reshape(
+        31, 100, 100
+    )
+    for least, share in ((None, 1), (3, 0)):
+        found = select(images, MIN_AMPLITUDE=least)
+        chosen = np.isin(np.arange(100 * 100), 100 * found["row"] + found["col"])
+        assert chosen[is_dim].mean() == pytest.approx(share, abs=0.05)
+        assert np.count_nonzero(chosen[amplitudes == 0]) <= 1
+
+
+def test_multilooked_pixels_are_not_taken_for_lobes(select):
+    rng = np.random.default_rng(1)
+    images = rng.uniform(1, 6, (40, 40)) * (1 + 0.1 * rng.normal(size=(31, 40, 40, 2)) @ [1, 1j])
+    assert len(select(images)["row"]) == 40 * 40

@@ -15,8 +15,8 @@ from ...solvers.inversion.prediction import Geometry, detection_curve, geometry
 from ...solvers.inversion.settings import Settings
 from ...solvers.numerics.blas import one_blas_thread
 from ...stack.monitor import Monitor
+from ...stack.reports.page import Report, new_figure
 from ...stack.storage.header import Header
-from .page import Report, new_figure
 
 SNRS_DB = (6, 10, 15)
 # Over wider ranges, a simulation on a stack with long baselines would take minutes.

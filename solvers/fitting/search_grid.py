@@ -67,6 +67,12 @@ class SearchGrid:
         return SearchGrid(self.model, self.rates, self.limits, [step, *self.steps[1:]])
 
     @cached_property
+    def first_two(self) -> SearchGrid:
+        """The coarse grid of the height and the first motion, with any other motion at 0."""
+        limits = [*self.limits[:2], *[0] * (len(self.limits) - 2)]
+        return SearchGrid(self.model, self.rates, limits, self.coarse.steps)
+
+    @cached_property
     def points(self) -> np.ndarray:
         """(parameters, grid)"""
         return np.stack(np.meshgrid(*self.axes, indexing="ij")).reshape(len(self.axes), -1)

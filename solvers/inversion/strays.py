@@ -137,11 +137,13 @@ class Strays:
 
     def _peak(self, found: Found, batch: Batch, check: Check) -> np.ndarray:
         """The parameters (1, parameters, looks) of the tallest lobe beyond the ranges."""
-        grid = found.estimator.grid.coarse
+        grids = found.estimator.grid
         tallest = np.full(len(batch), -np.inf)
-        peak = np.zeros((len(grid.shape), len(batch)), dtype=np.float32)
+        peak = np.zeros((len(grids.shape), len(batch)), dtype=np.float32)
         for offset in self._offsets if len(batch) else ():
             check()
+            # Towers swing with the seasons. Fast ground seldom does, and has far more offsets.
+            grid = grids.coarse if offset[0] else grids.first_two
             observed = batch.shifted(offset[:, None]).observed
             for part in blocks(len(batch), grid.size):
                 beam = grid.beam(observed[:, part])

@@ -200,9 +200,8 @@ class _Job:
         plan, monitor = self._plan, self._monitor
         is_whole = source.window == stack.grid.window
         with monitor.part(0, 0.25):
-            tables = select_looks(
-                stack, Criteria(mask=None if is_whole else source.window.contains), monitor
-            )
+            criteria = Criteria(mask=None if is_whole else source.window.contains)
+            tables = select_looks(stack, criteria, monitor, plan.threads, plan.scheduler)
             looks = np.hstack([np.array([t["row"], t["col"]], np.int32) for t in tables])
 
         def write(result: TileResult) -> None:

@@ -7,8 +7,8 @@ import os
 import time
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Callable, NamedTuple
+from functools import partial
+from typing import Callable
 
 import numpy as np
 
@@ -25,10 +25,9 @@ from ..inversion.summary import report_plan, report_result
 from ..inversion.tiles import Tile, TileResult, invert_tile, plan_tiles
 from ..monitor import Monitor
 from ..storage.grid import Window
-from ..storage.stack import Stack, open_stack
-from ..tiling.cluster import connect, on_cluster
+from ..storage.stack import Stack
 from ..tiling.resume import TileStore
-from ..tiling.threads import on_threads
+from ..tiling.runner import Recipe, run_tiles
 
 # A tile's most microseconds, by `Search.effort`, and its most complex values.
 TILE_EFFORT = 1.5e6
@@ -62,7 +61,6 @@ def invert_scene(
     if not tiles:
         raise SartomoError(f"None of the looks lies within {stack.path} and the extent.")
     with contextlib.ExitStack() as resources:
-        client = resources.enter_context(connect(scene.scheduler)) if scene.scheduler else None
         prepare_criterion(inversion, monitor)
         store = TileStore(_key(stack, inversion, scene, tiles))
         stored = {number for number in range(len(tiles)) if store.has(number)}
@@ -70,12 +68,9 @@ def invert_scene(
             monitor.info(f"Resuming an earlier run: {len(stored)} of {len(tiles)} tiles are done.")
         missing = [tile for number, tile in enumerate(tiles) if number not in stored]
         work = partial(invert_tile, stack, inversion, scene.candidates)
-        if client:
-            made_by = inversion.observer.graph, inversion.settings, inversion.criterion()
-            order = Order(__version__, stack.path, stack.id, *made_by, scene.candidates)
-            results = on_cluster(client, partial(work_on, order), missing, monitor)
-        else:
-            results = on_threads(work, missing, scene.threads, monitor)
+        made_by = inversion.observer.graph, inversion.settings, inversion.criterion()
+        recipe = Recipe(_repeated, (*made_by, scene.candidates))
+        results = run_tiles(work, missing, stack, recipe, scene.threads, scene.scheduler, monitor)
         resources.callback(results.close)
         clock = _Clock(monitor, sum(tile.size for tile in missing), scene.threads)
         counts: Counter[str] = Counter()
@@ -99,33 +94,13 @@ def invert_scene(
     return counts
 
 
-class Order(NamedTuple):
-    """All that a worker needs to repeat our inversion."""
-
-    version: str
-    path: str
-    stack_id: str
-    graph: Graph | None
-    settings: Settings
-    criterion: Criterion
-    candidates: bool
-
-
-@lru_cache(maxsize=2)
-def _prepared(order: Order) -> Callable[[Tile], TileResult]:
-    if order.version != __version__:
-        raise SartomoError(f"it has sartomo {__version__}, and this is {order.version}.")
-    stack = open_stack(order.path)
-    if stack.id != order.stack_id:
-        raise SartomoError(f"it sees another stack at {order.path}.")
-    inversion = inversion_for(stack, order.graph, order.settings)
-    inversion.adopt(order.criterion)
-    return partial(invert_tile, stack, inversion, order.candidates)
-
-
-def work_on(order: Order, tile: Tile) -> TileResult:
-    with one_blas_thread():
-        return _prepared(order)(tile)
+def _repeated(
+    stack: Stack, graph: Graph | None, settings: Settings, criterion: Criterion, candidates: bool
+) -> Callable[..., TileResult]:
+    """The work on a tile, in a worker's process."""
+    inversion = inversion_for(stack, graph, settings)
+    inversion.adopt(criterion)
+    return partial(invert_tile, stack, inversion, candidates)
 
 
 def prepare_criterion(inversion: Inversion, monitor: Monitor) -> None:

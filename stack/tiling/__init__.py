@@ -1,4 +1,4 @@
 """Running tiles on threads or on a Dask cluster, and resuming a stopped run.
 
-May import: no other package of its layer.
+May import: storage.
 """

@@ -73,6 +73,7 @@ class SelectLooks(Algorithm):
             GHOSTS,
             advanced=True,
         )
+        self.add_threads_and_scheduler()
         self.add_vector_output("OUTPUT", "Looks")
 
     def execute(self, job: Job) -> None:
@@ -89,7 +90,9 @@ class SelectLooks(Algorithm):
         points = job.outputs.required_features(
             "OUTPUT", LOOK_COLUMNS, POINT, crs_of(grid), style, record
         )
-        for columns in select_looks(stack, criteria, monitor):
+        for columns in select_looks(
+            stack, criteria, monitor, job.threads(), job.text("SCHEDULER").strip()
+        ):
             points.add_points(*grid.centres(columns["row"], columns["col"]), None, columns)
 
 

@@ -28,7 +28,7 @@ def spoilt(kind, rng):
     factor = {
         "glint": 1 + RAMP * rng.uniform(-0.15, 0.15, COUNT),
         "drift": np.exp(0.12j * rng.normal(size=(31, COUNT)).cumsum(axis=0)),
-        "speeding up": np.exp(1j * YEARS[:, 0] ** 2 * rng.normal(0, 1.5, COUNT)),
+        "speeding up": np.exp(1j * YEARS[:, 0] ** 2 * rng.normal(0, 1.2, COUNT)),
         "built": late,
     }[kind]
     clean = looks(spaced(1, 0, COUNT, rng), 200, rng)

@@ -19,6 +19,7 @@ from sartomo.stack.inversion.planning import inversion_for
 from sartomo.stack.inversion.tiles import plan_tiles
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.steps import invert as scene
+from sartomo.stack.steps.select_looks import Criteria, select_looks
 from sartomo.stack.storage.fields import NodeField
 from sartomo.stack.storage.grid import Window
 from sartomo.stack.storage.stack import open_stack
@@ -170,6 +171,10 @@ def test_a_cluster_gives_the_local_result_though_a_worker_dies(stack, expected, 
     address, (scheduler, worker, _) = dask_cluster
     found = invert(stack, scheduler=address, on_tile=lambda done: done == 2 and worker.kill())
     assert worker.wait(5)
+    here, there = (
+        joined(list(select_looks(stack, Criteria(), Monitor(), 1, a))) for a in ("", address)
+    )
+    assert_equal(there, here)
     assert_equal(found, expected)
     with pytest.raises(SartomoError, match="cluster failed: .*another stack"):
         invert(dataclasses.replace(stack, id="other"), scheduler=address)

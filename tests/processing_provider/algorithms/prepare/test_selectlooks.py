@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException
 from sartomo.benchmarks.calibration_scenes import count_ghosts, point_targets, town
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.simulation.twin import munich_twin
-from sartomo.stack.steps import select_looks as selection
+from sartomo.stack.inversion import look_tests as selection
 from sartomo.stack.storage.fields import sample
 from sartomo.stack.storage.stack import open_stack
 
@@ -137,3 +137,10 @@ def test_multilooked_pixels_are_not_taken_for_lobes(select):
     rng = np.random.default_rng(1)
     images = rng.uniform(1, 6, (40, 40)) * (1 + 0.1 * rng.normal(size=(31, 40, 40, 2)) @ [1, 1j])
     assert len(select(images)["row"]) == 40 * 40
+
+
+def test_a_few_blocks_tell_as_much_as_the_whole_scene(select, monkeypatch):
+    scene = town(260, 2)
+    whole = pixels(select(scene.images, MIN_AMPLITUDE=2))
+    monkeypatch.setattr(selection, "SURVEYED_BLOCKS", 1)
+    assert len(whole ^ pixels(select(scene.images, MIN_AMPLITUDE=2, THREADS=2))) < len(whole) / 100

@@ -13,6 +13,7 @@ from .phase_model import PhaseModel
 
 # A band whose coherence is below this share of the usual one is noise. Storms leave more.
 NOISE_BAND = 0.24
+CLEAR_LIKENESS = 0.3
 # A wrong baseline costs at least this RMS phase (rad), and stands out this many times.
 WRONG_PHASE, WRONG_OUTLIER = 0.3, 6.0
 LEAST_ARCS = 30
@@ -28,10 +29,16 @@ class BandChecks(NamedTuple):
     # What to add to its kz (rad/m) for it to fit; 0 where it does.
     kz_error: np.ndarray
 
-    @property
-    def is_noise(self) -> np.ndarray:
-        level = np.nan_to_num(self.coherence, nan=1)
-        return (level < NOISE_BAND * np.nanmedian(self.coherence)) & (self.kz_error == 0)
+    def is_noise(self, likeness: np.ndarray) -> np.ndarray:
+        """Which bands are noise, or else lie elsewhere than the others.
+
+        `likeness` is the correlation of each band's amplitudes with the others'. A storm spoils
+        only phases, and snow mostly amplitudes, but a misregistered image has neither.
+        """
+        level = np.nan_to_num(self.coherence / np.nanmedian(self.coherence), nan=1)
+        if np.median(likeness) > CLEAR_LIKENESS:
+            level = level * (likeness / np.median(likeness)).clip(0, 1)
+        return (level < NOISE_BAND) & (self.kz_error == 0)
 
 
 def check_bands(network: Network, model: PhaseModel) -> BandChecks:

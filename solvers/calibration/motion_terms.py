@@ -1,8 +1,8 @@
 """Telling motion from atmosphere by its shape in time.
 
-The atmosphere is new on each date, so it prefers no shape. Take a group of phase histories, and the
-share of their energy that lies along a shape: if a shape drawn at random would hardly ever get as
-much, that is motion. This holds however the atmosphere is correlated in space.
+The atmosphere is new on each date, so it prefers no shape. Take a group of phase histories, and
+their few strongest patterns in time: if these hold more of a shape than they would of hardly any
+drawn at random, that is motion. This holds however the atmosphere is correlated in space.
 """
 
 from __future__ import annotations
@@ -13,11 +13,14 @@ from ..geometry.motion import MOTIONS
 from .network import Network
 from .phase_model import LEAST_FREEDOM, PhaseModel, possible_terms
 
-# Bounds on how often a still scene gets a motion model, and a further shape, which costs little.
-FALSE_ALARM, FALSE_SHAPE = 0.01, 0.1
-# Motion must have this many times the energy of other shapes, and this RMS phase (rad).
-LEAST_EXCESS, LEAST_PHASE = 2.0, 0.03
+# A bound on how often a still scene is taken to move.
+FALSE_ALARM = 0.003
+# How many times the energy of other shapes a model's term must have, and any further shape.
+TERM_EXCESS, SHAPE_EXCESS = 2.0, 3.0
+LEAST_PHASE = 0.03  # rad RMS
 BLOCKS, LEAST_MEMBERS, MOST_MEMBERS = 3, 8, 4000
+# More than the arcs of one point.
+OUTLIERS = 10
 CURVES, MOST_SHAPES = 4, 6
 
 
@@ -32,6 +35,9 @@ class Histories:
         self._model, position, noise = model, network.points.position, network.noise
         # A look that is noise on some of the dates has a shape in time too.
         is_sound = noise <= max(2 * np.median(noise), 0.3)
+        if model.paired:
+            # The weights of a double's bands leave errors that add up over the pairs.
+            is_sound &= ~network.points.is_double
         arcs = network.arcs[network.used & is_sound[network.arcs].all(axis=1)]
         values = phases @ model.whitening
         # Orthonormal columns: the shapes that are not accounted for yet.
@@ -46,12 +52,14 @@ class Histories:
                     _thinned(values[inside]),
                     _thinned(arcs[inside[arcs[:, 0]]]).T,
                 )
-                self._groups += [members - members.mean(axis=0), values[second] - values[first]]
+                self._groups.append(members - members.mean(axis=0))
+                self._groups += [values[second] - values[first]] * (len(first) >= LEAST_MEMBERS)
 
-    def take(self, shapes: np.ndarray, false_alarm: float) -> tuple[int, float] | None:
+    def take(self, shapes: np.ndarray, excess: float) -> tuple[int, float] | None:
         """Which of `shapes` (acquisitions, shapes) is most surely motion, and its RMS phase (rad).
 
-        It is accounted for from then on. None if all may be atmosphere.
+        It is accounted for from then on. None if all may be atmosphere, or none has `excess`
+        times the energy of other shapes.
         """
         free = self._free
         if free.shape[1] <= LEAST_FREEDOM or not shapes.shape[1]:
@@ -61,16 +69,16 @@ class Histories:
         sizes = np.linalg.norm(free.T @ whole, axis=0)
         is_new = sizes > 0.1 * np.linalg.norm(whole, axis=0)
         directions = free.T @ whole / np.where(is_new, sizes, np.inf)
-        best, found = np.log(false_alarm / shapes.shape[1] / max(len(self._groups), 1)), None
+        best, found = np.log(FALSE_ALARM / shapes.shape[1] / max(len(self._groups), 1)), None
         for group in self._groups:
-            left = group @ free
+            left = _trimmed(group @ free)
             energies = np.square(left @ directions).sum(axis=0)
-            energy, count = energies.max(), free.shape[1]
+            index, energy, count = int(energies.argmax()), energies.max(), free.shape[1]
             phase = np.sqrt(energy / max(left.size, 1))
             usual = (np.square(left).sum() - energy) / (count - 1)
-            is_large = phase > LEAST_PHASE and energy > LEAST_EXCESS * usual
-            if is_large and (chance := log_chance(left, energy)) < best:
-                best, found = chance, (int(energies.argmax()), float(phase))
+            is_large = phase > LEAST_PHASE and energy > excess * usual
+            if is_large and (chance := log_chance(left, directions[:, index])) < best:
+                best, found = chance, (index, float(phase))
         if found:
             self._remove(rates[:, found[0]])
         return found
@@ -85,17 +93,25 @@ def _thinned(rows: np.ndarray) -> np.ndarray:
     return rows[:: len(rows) // MOST_MEMBERS + 1]
 
 
-def log_chance(values: np.ndarray, energy: float) -> float:
-    """A bound on log P(‖values·u‖² ≥ energy) for a random unit vector u.
+def _trimmed(rows: np.ndarray) -> np.ndarray:
+    """Without the few largest, so that no one point decides."""
+    order = np.argsort(np.square(rows).sum(axis=1))
+    return rows[order[: len(rows) - min(OUTLIERS, len(rows) // 25)]]
 
-    With the eigenvalues λ of valuesᵀ·values and normal z, that is P(Σ (λ − energy)·z² ≥ 0), which
-    Chernoff's bound puts below Π (1 − 2s·(λ − energy))^(−1/2) for any s that keeps it real.
+
+def log_chance(values: np.ndarray, shape: np.ndarray) -> float:
+    """The log of the chance that a random unit vector lies as near to the patterns as `shape` (n).
+
+    The patterns are the first k right singular vectors of `values` (members, n), and the share of
+    a random vector that lies in their span is Beta(k/2, (n − k)/2). k = 1, 2, 4, … are tried.
     """
-    excess = np.full(values.shape[1], -energy)
-    gram = values.T @ values if len(values) > len(excess) else values @ values.T
-    excess[: len(gram)] += np.linalg.eigvalsh(gram)
-    trials = np.linspace(0, 0.98, 50)[:, None] / max(excess.max(), 1e-9 * energy)
-    return float((-0.5 * np.log(1 - trials * excess).sum(axis=1)).min())
+    from scipy.special import betainc
+
+    patterns = np.linalg.svd(values, full_matrices=False)[2]
+    counts = 2 ** np.arange(max(int(np.log2(len(patterns))), 1))
+    outside = 1 - np.cumsum(np.square(patterns @ shape))[counts - 1]
+    chances = betainc((len(shape) - counts) / 2, counts / 2, outside.clip(0, 1))
+    return float(np.log(len(counts) * chances.min() + 1e-300))
 
 
 def choose_motion(histories: Histories, model: PhaseModel) -> tuple[str, dict[str, float]]:
@@ -103,7 +119,7 @@ def choose_motion(histories: Histories, model: PhaseModel) -> tuple[str, dict[st
     named = [(term, axis.rates) for term, axes in possible_terms(model).items() for axis in axes]
     seen: dict[str, float] = {}
     while named and (
-        found := histories.take(np.array([rates for _, rates in named]).T, FALSE_ALARM)
+        found := histories.take(np.array([rates for _, rates in named]).T, TERM_EXCESS)
     ):
         term = named.pop(found[0])[0]
         seen.setdefault(term, found[1])
@@ -126,6 +142,6 @@ def slow_shapes(histories: Histories, model: PhaseModel) -> np.ndarray:
     steps = days[:, None] >= np.unique(days)[3:-2]
     shapes = np.column_stack([curves[:, 1:], *swings, steps])
     taken: list[int] = []
-    while len(taken) < MOST_SHAPES and (found := histories.take(shapes, FALSE_SHAPE)):
+    while len(taken) < MOST_SHAPES and (found := histories.take(shapes, SHAPE_EXCESS)):
         taken.append(found[0])
     return shapes[:, taken] / np.abs(shapes[:, taken]).max(axis=0)

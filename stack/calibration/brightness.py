@@ -39,6 +39,8 @@ class Brightness:
     levels: np.ndarray
     # The amplitude variance of the scene's quieter looks.
     usual_variance: float
+    # Each band's correlation of log amplitudes with the mean of all.
+    likeness: np.ndarray
 
     @classmethod
     def measure(cls, stack: Stack, monitor: Monitor) -> Brightness:
@@ -56,8 +58,10 @@ class Brightness:
             raise SartomoError(f"A band of {stack.path} has no data. Build it without that date.")
         # Dates that cover different parts of the scene are compared where they overlap.
         levels = (sums[1] / counts[1] if counts[1].all() else sums[0] / counts[0]).astype("f4")
-        variances = (np.concatenate(samples, axis=1) / levels[:, None]).var(axis=0)
-        return cls(stack, levels, float(np.percentile(variances, 25)) if len(variances) else 0.0)
+        sample = np.concatenate(samples, axis=1) / levels[:, None]
+        if not sample.size:
+            return cls(stack, levels, 0.0, np.zeros(stack.bands))
+        return cls(stack, levels, float(np.percentile(sample.var(axis=0), 25)), _likeness(sample))
 
     def equalised(self, values: np.ndarray) -> np.ndarray:
         """(bands, rows, cols) with the same mean amplitude in each band."""
@@ -80,3 +84,11 @@ class Brightness:
         scale = 1.0 if pairs is None else 2**0.5 if pairs.hub is None else 2.0
         spreads = scale * np.sqrt([variance, likely]) / np.where(mean > 0, mean, 1)
         return Statistics(mean, *np.where(count >= least_bands(self.stack), spreads, np.inf))
+
+
+def _likeness(amplitudes: np.ndarray) -> np.ndarray:
+    logs = np.log(amplitudes[:, :: amplitudes.shape[1] // 10_000 + 1])
+    logs -= logs.mean(axis=1, keepdims=True)
+    # Phases alone have none, rather than that of their rounding.
+    logs /= np.linalg.norm(logs, axis=1, keepdims=True) + 1
+    return logs @ logs.mean(axis=0) / (np.linalg.norm(logs.mean(axis=0)) + 1e-9)

@@ -41,41 +41,31 @@ class Dates:
         kz = header.acquisitions.kz
         kz = kz if header.pairs is None else header.pairs.differences(kz)
         far = far_baselines(kz, header.pairs is not None)
-        if far.any() and self._leave_out(far):
-            lobes = 2 * np.pi / np.abs(kz[far] - np.median(kz[~far])).max()
+        if not (far.any() and self._leave_out(far)):
+            return
+        for name, band, _ in _culprits(header, far):
+            lobes = metres(2 * np.pi / abs(kz[band] - np.median(kz[~far])), 2)
             monitor.find(
-                f"The baseline of {_named(header, far)} lies far outside all others, which would "
-                f"make heights ambiguous by {metres(lobes, 2)}, so it was left out; check that "
-                "baseline and its unit."
+                f"The baseline of {name} lies far outside all others and would make heights "
+                f"ambiguous by {lobes}, so it was left out; check that baseline and its unit."
             )
 
     def leave_out_faulty(self, checks: BandChecks, monitor: Monitor) -> bool:
         """Whether any were: bands of noise, or else those with a wrong baseline."""
         header, self.quality[self.kept] = self.stack.header, checks.coherence
-        noise, wrong = checks.is_noise, checks.kz_error != 0
-        if noise.any():
-            seen = (
-                f"The phases of {_named(header, noise)} are noise (coherence "
-                f"{max(checks.coherence[noise].mean(), 0):.2f}, where "
-                f"{np.nanmedian(checks.coherence):.2f} is usual)"
-            )
-            if self._leave_out(noise):
-                monitor.find(f"{seen} and were left out; check the coregistration and the weather.")
-                return True
-            monitor.find(
-                f"{seen}, but too few others remain to leave them out; add dates.", UNUSABLE
-            )
-        if not wrong.any():
-            return False
-        is_out = self._leave_out(wrong)
-        for name, band, image in _culprits(header, wrong):
-            listed, fitting = self._baselines(header, band, image, checks.kz_error[band])
-            monitor.find(
-                f"The baseline of {name} does not fit its phases ({listed} is listed, {fitting} "
-                f"would fit), {'so it was left out' if is_out else 'but had to be used'}; correct "
-                "it and make the stack again.",
-                DOUBTFUL if is_out else UNUSABLE,
-            )
+        noise = checks.is_noise(self.brightness.likeness)
+        bad = noise if noise.any() else checks.kz_error != 0
+        is_out = bool(bad.any()) and self._leave_out(bad)
+        done = "so it was left out" if is_out else "but too few others remain to leave it out"
+        for name, band, image in _culprits(header, bad):
+            if noise.any():
+                seen = f"The {'pair' if image is None else 'image of'} {name} is noise or misregistered"
+                remedy = "check its coregistration, and for snow or rain"
+            else:
+                listed, fitting = self._baselines(header, band, image, checks.kz_error[band])
+                seen = f"The baseline of {name} is listed as {listed}, but {fitting} would fit"
+                remedy = "correct it and make the stack again"
+            monitor.find(f"{seen}, {done}; {remedy}.", DOUBTFUL if is_out else UNUSABLE)
         return is_out
 
     def _baselines(
@@ -100,8 +90,9 @@ class Dates:
         left = np.count_nonzero(~bands)
         if left < max(LEAST_BANDS, (1 - MOST_LEFT_OUT) * len(self.quality)):
             return False
-        stack, levels = with_bands(self.stack, ~bands), self.brightness.levels[~bands]
-        self.brightness = replace(self.brightness, stack=stack, levels=levels)
+        given, stack = self.brightness, with_bands(self.stack, ~bands)
+        levels, likeness = given.levels[~bands], given.likeness[~bands]
+        self.brightness = replace(given, stack=stack, levels=levels, likeness=likeness)
         self.kept = self.kept[~bands]
         return True
 
@@ -141,10 +132,6 @@ def _culprits(header: Header, bands: np.ndarray) -> list[tuple[str, int, int | N
             found.append((names[image], int(membership[image].argmax()), int(image)))
             rest &= ~membership[image]
     return [*sorted(found), *((header.band_names[b], int(b), None) for b in np.flatnonzero(rest))]
-
-
-def _named(header: Header, bands: np.ndarray) -> str:
-    return ", ".join(name for name, _, _ in _culprits(header, bands))
 
 
 def with_bands(stack: Stack, bands: np.ndarray) -> Stack:

@@ -24,7 +24,7 @@ COARSE, FEW_IMAGES = 100.0, 10
 GAP, GAP_SHARE = 6, 0.1
 LOW_COHERENCE = 0.6
 # A share of the usual coherence.
-WEAK = 0.6
+WEAK_BAND = 0.6
 INCOMPLETE_SHARE = 0.05
 FEW_POINTS = 30
 SURELY_MIRRORED = 4
@@ -109,7 +109,7 @@ def judge_screens(stack: Stack, atmosphere: Atmosphere, monitor: Monitor) -> Non
         f"{np.count_nonzero(network.used):,} arcs. Their coherence is {screens.before.mean():.2f} "
         f"before and {screens.after.mean():.2f} after."
     )
-    if (weak := screens.after < WEAK * np.median(screens.after)).any():
+    if (weak := screens.after < WEAK_BAND * np.median(screens.after)).any():
         names = ", ".join(np.array(stack.header.band_names)[weak])
         monitor.info(f"Weak, as after a storm, but of use at a low weight: {names}.")
     if screens.slow_shapes.size:

@@ -69,6 +69,7 @@ def calibrate(
         )
     if pixel is None and height is not None:
         monitor.warn("The known height goes to a point that was chosen for you. Pick yours.")
+    earlier = len(monitor.findings)
     monitor.stage(0, 0.1)
     dates = Dates(Brightness.measure(stack, monitor))
     dates.leave_out_far(monitor)
@@ -80,6 +81,8 @@ def calibrate(
         else:
             result = _refer_to_point(dates, reference, monitor)
     findings.judge_geometry(result, monitor)
+    record = {**(result.header.calibration or {}), "findings": monitor.findings[earlier:]}
+    result = replace(result, header=replace(result.header, calibration=record))
     with monitor.part(0.7, 0.75):
         result = with_survey(_levelled(result, dates.brightness, equalise, monitor), monitor)
     monitor.stage(0.75, 0.9)

@@ -186,7 +186,7 @@ def test_a_bad_date_is_named_and_spoils_nothing(calibrate, scene, haze):
     values = scene.images * np.exp(1j * haze)
     values[9] *= np.exp(7j * np.random.default_rng(1).random((SIZE, SIZE)))
     result = calibrate(values)
-    assert f"phases of {TWIN.names[9]} are noise" in result["FINDINGS"]
+    assert f"{TWIN.names[9]} is noise" in result["FINDINGS"]
     assert result["header"].calibration["left_out"] == [TWIN.names[9]]
     good = np.arange(31) != 9
     heights, coherence = beamform(result["values"][:, scene.stable], TWIN.kz[good])

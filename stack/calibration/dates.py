@@ -59,7 +59,8 @@ class Dates:
         done = "so it was left out" if is_out else "but too few others remain to leave it out"
         for name, band, image in _culprits(header, bad):
             if noise.any():
-                seen = f"The {'pair' if image is None else 'image of'} {name} is noise or misregistered"
+                kind = "interferogram" if image is None else "image of"
+                seen = f"The {kind} {name} is noise or misregistered"
                 remedy = "check its coregistration, and for snow or rain"
             else:
                 listed, fitting = self._baselines(header, band, image, checks.kz_error[band])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
@@ -18,6 +19,9 @@ BLOCK = 128
 SINGLE_FLOATS = (gdal.GDT_Float32, gdal.GDT_CFloat32)
 READ_REMEDY = "Check that it is a whole raster, and that any files it refers to are in place."
 WRITE_REMEDY = "Check that the folder is writable and the disk is not full."
+
+# `gdal_errors` works either way, and the choice belongs to the program that we run in.
+warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -53,6 +54,8 @@ def run(provider):
         feedback = feedback or QgsProcessingFeedback()
         values = {k: str(v) if isinstance(v, Path) else v for k, v in parameters.items()}
         results = processing.run(f"sartomo:{name}", values, feedback=feedback)
+        # QGIS cannot read numpy's scalars, in a model or in qgis_process.
+        assert not [key for key, value in results.items() if isinstance(value, np.generic)]
         return {**results, "log": feedback.textLog()}
 
     return run

@@ -270,5 +270,5 @@ def looks_on_line(start: Look, end: Look, height: int, width: int) -> tuple[np.n
     rows, cols = np.floor(origin[:, None] + move[:, None] * shares + 0.5).astype(int)
     inside = (rows >= 0) & (rows < height) & (cols >= 0) & (cols < width)
     if np.count_nonzero(inside) < 2:
-        raise SartomoError("The line must cross two or more looks. Draw it on the amplitude layer.")
+        raise SartomoError("The line must cross two or more looks. Draw it on the radar image.")
     return rows[inside], cols[inside], (shares[inside] - shares[inside][0]) * np.hypot(*move)

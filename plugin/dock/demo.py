@@ -29,6 +29,7 @@ RECONSTRUCTED = {
     "AMPLITUDE": "amplitude.tif",
     "REPORT": "report.html",
 }
+CLEARLY_APART = 18  # m
 
 
 class _Run(QgsProcessingAlgRunnerTask):
@@ -109,9 +110,10 @@ def telling_point(points: Any) -> QgsPointXY:
     looks: dict[tuple[int, int], list[Any]] = {}
     for feature in points.getFeatures('"scatterers" = 2 AND "snr_db" > 10'):
         looks.setdefault((feature["row"], feature["col"]), []).append(feature)
-    centre, places = points.extent().center(), []
+    centre, pairs = points.extent().center(), []
     for features in looks.values():
         features.sort(key=lambda feature: feature["height"])
-        if 18 < features[-1]["height"] - features[0]["height"] < 30:
-            places.append(QgsPointXY(features[-1].geometry().vertexAt(0)))
-    return min(places, key=centre.distance, default=centre)
+        apart = features[-1]["height"] - features[0]["height"]
+        place = QgsPointXY(features[-1].geometry().vertexAt(0))
+        pairs.append((-min(apart, CLEARLY_APART), centre.distance(place), place.x(), place.y()))
+    return QgsPointXY(*min(pairs)[-2:]) if pairs else centre

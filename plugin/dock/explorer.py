@@ -20,13 +20,13 @@ from .panel import Panel
 from .target import Target
 
 PROFILE_HINT = (
-    "With Profile pressed, click\nthe amplitude layer,\nor near a scatterer.\n\n"
+    "With Profile pressed, click\na scatterer, or any place\nin the radar image.\n\n"
     "Arrow keys step to the next look."
 )
 TRANSECT_HINT = (
     "Drag a line on the map.\n\nAlong the radar's line of sight,\nit shows ground, facade and roof."
 )
-OUTSIDE = "That lies outside the stack. Click the amplitude layer, or near a scatterer."
+OUTSIDE = "That lies outside the stack. Click the radar image, or near a scatterer."
 
 
 class Explorer(QObject):
@@ -120,10 +120,12 @@ class Explorer(QObject):
         if (line if self.shows_transect else look) is None:
             return
         try:
-            setup = self._panel.settings.setup()
+            self._start(look, line)
         except SartomoError as error:
             self._refuse(str(error))
-            return
+
+    def _start(self, look: Look | None, line: tuple[Look, Look] | None) -> None:
+        setup = self._panel.settings.setup()
         placement = self._target.placement()
         options = self._panel.compare.options(setup.stack.grid)
         work: Work
@@ -138,8 +140,7 @@ class Explorer(QObject):
             work = partial(self._analyst.profile, setup, look, options)
         else:
             self._look, self._arrows.is_enabled = None, False
-            self._refuse(OUTSIDE)
-            return
+            raise SartomoError(OUTSIDE)
         self.runner.start(work, setup.key)
 
     def click(self, place: QgsPointXY) -> None:
@@ -196,8 +197,9 @@ class Explorer(QObject):
 
     def _change_stack(self, is_other_scene: bool) -> None:
         """Within a scene the look stays, to be compared before and after calibration."""
-        self._target.forget()
+        self._target.leave_layer()
         if is_other_scene:
+            self._target.forget()
             self._panel.compare.truth.setLayer(None)
             self.clear()
         elif self._look or self._line:

@@ -20,6 +20,7 @@ from ...solvers.inversion.scatterers import Table, rows_of
 from ...solvers.inversion.settings import to_parameters
 from ...stack.inversion.record import make_record
 from ...stack.storage.stack import Stack
+from ...stack.tables.formulas import guarded
 from ..analysis.comparisons import Setup
 from ..analysis.results import label_of
 
@@ -76,7 +77,7 @@ def invert_parameters(setup: Setup, stack_layer: Any, graph_layer: Any) -> dict[
     if graph_layer is not None:
         values["GRAPH"] = graph_layer.id()
     elif setup.graph:
-        names = setup.stack.header.acquisitions.names
+        names = list(map(guarded, setup.stack.header.acquisitions.names))
         values["GRAPH"] = path = QgsProcessingUtils.generateTempFilename("graph.csv")
         with open(path, "w", newline="", encoding="utf-8") as file:
             pairs = [(names[first], names[second]) for first, second in setup.graph.pairs]

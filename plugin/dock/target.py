@@ -26,8 +26,12 @@ class Target:
 
     def forget(self) -> None:
         self._hit: Hit | None = None
-        self._geocoded_id = self.warning = ""
         self.is_on_earth = False
+        self.leave_layer()
+
+    def leave_layer(self) -> None:
+        """Another stack of the scene has the same looks, but its heights may count otherwise."""
+        self._geocoded_id = self.warning = ""
 
     def take(self, *places: QgsPointXY) -> list[Look]:
         """The look at each place. The settings follow the points there."""

@@ -22,8 +22,14 @@ from sartomo.processing_provider.algorithms.prepare.simulatestack import DEMO
 
 def test_the_demo_takes_one_click(empty_dock, monkeypatch):
     dock = empty_dock
-    for name, size in (("ROWS", 96), ("COLS", 160), ("TOWER", 0)):
-        monkeypatch.setitem(DEMO, name, size)
+    for name, value in {
+        "ROWS": 96,
+        "COLS": 160,
+        "TOWER": 0,
+        "MOTION": "None",
+        "SUBSIDENCE": 0,
+    }.items():
+        monkeypatch.setitem(DEMO, name, value)
     assert dock.bench.welcome.isVisible()
     QTest.mouseClick(dock.bench.welcome.demo, Qt.MouseButton.LeftButton)
     wait_for(lambda: dock.explorer.result)

@@ -154,5 +154,17 @@ def test_a_fit_that_differs_from_the_point_says_so(dock, city):
     dock.set(MAX_SCATTERERS=1)
     assert "differs from the clicked point" in dock.notes
     assert "as one of 2" in dock.notes
+    dock.choose(dock.panel.settings.stack, dock.add(city.stack, "a second stack"))
+    assert "differs" in dock.notes
     dock.press(Qt.Key.Key_Up)
     assert "differs" not in dock.notes
+
+
+def test_a_stack_that_lost_its_geometry_says_so(empty_dock, city, run, tmp_path):
+    made = run("simulatestack", ROWS=8, COLS=16, SNR=20, OUTPUT=tmp_path / "s.tif")["OUTPUT"]
+    points = city.invert("small", STACK=made, MOTION="None")
+    placed = run("geocode", STACK=made, INPUT=points, OUTPUT=tmp_path / "map.gpkg")["OUTPUT"]
+    (tmp_path / "s.geometry.tif").unlink()
+    found = read_columns(placed)
+    empty_dock.click_point(empty_dock.add(placed), found["x"][0], found["y"][0])
+    assert "s.geometry.tif" in empty_dock.notes

@@ -16,7 +16,7 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...stack.geocoding.ground import Ground
+from ...stack.geocoding.locator import Locator
 from ...stack.storage.earth import wrapped
 from ...stack.storage.fields import node_positions
 from ...stack.storage.grid import Grid, Window
@@ -94,7 +94,7 @@ class EarthPlacement(Placement):
 
     def __init__(self, canvas: Any, stack: Stack) -> None:
         super().__init__(canvas, stack.grid, QgsCoordinateReferenceSystem("EPSG:4326"))
-        self._ground = Ground(stack)
+        self._ground = Locator(stack)
 
     def look_at(self, place: QgsPointXY) -> Look:
         """A plane through the scene guesses; then the search follows the terrain's distortion."""

@@ -14,7 +14,7 @@ from qgis.core import (
 )
 
 from ...solvers.errors import SartomoError
-from ...stack.geocoding.ground import Ground
+from ...stack.geocoding.locator import Locator
 from ...stack.storage.fields import node_positions, sample
 from ...stack.storage.projection import DEGREES
 from ...stack.storage.rasters import grid_of, open_raster, read_bands
@@ -60,7 +60,7 @@ def _placers(job: Job, stack: Stack, crs: str) -> list[Placer]:
     if is_on_earth(crs) and grid.has_crs:
         return [partial(moved, grid.centres, grid.crs)]
     if is_on_earth(crs) and {"latitude", "longitude"} <= stack.fields.keys():
-        ground = Ground(stack)
+        ground = Locator(stack)
         # What is drawn on a radar image often gets the project's CRS.
         return [partial(moved, lambda *pixels: ground(*pixels)[:2], DEGREES), grid.centres]
     return [grid.centres]

@@ -18,7 +18,7 @@ from ..storage.dem import Dem
 from ..storage.grid import Window
 from ..storage.stack import Stack
 from .geocoder import Geocoder, Sight
-from .ground import Ground
+from .locator import Locator
 
 # DEMs of one datum agree better than this, and no undulation is larger than that (m).
 SAME_DATUM, MOST_UNDULATION = 5.0, 110.0
@@ -27,7 +27,7 @@ NOT_ELLIPSOIDAL = re.compile("egm|geoid|sea level|msl|orthometric|navd|relative"
 
 def with_heights(stack: Stack, dem: Dem, monitor: Monitor) -> Stack:
     """The stack with the DEM in place of the height raster that it lacks."""
-    locate = Ground(stack)
+    locate = Locator(stack)
 
     def heights(window: Window) -> np.ndarray:
         places = locate(*np.mgrid[window.slices].reshape(2, -1))

@@ -16,7 +16,7 @@ from ..storage.earth import metres_per_degree, utm_zone, wrapped
 from ..storage.fields import NodeField, node_positions, sample
 from ..storage.header import Header
 from ..storage.stack import Stack
-from .ground import Ground, Places
+from .locator import Locator, Places
 
 NODES = 17
 # Most buildings lean less than a pixel of this size (m).
@@ -49,7 +49,7 @@ class Geocoder:
     """Places the scatterers of a stack. It logs what it has to assume."""
 
     def __init__(self, stack: Stack, monitor: Monitor) -> None:
-        self._stack, self._monitor, self._ground = stack, monitor, Ground(stack)
+        self._stack, self._monitor, self._locate = stack, monitor, Locator(stack)
         if "incidence" not in stack.fields:
             raise SartomoError(
                 f"{stack.path} has no incidence angle, which geocoding needs. "
@@ -58,7 +58,7 @@ class Geocoder:
         rows, cols = node_positions(stack.grid.rows, NODES), node_positions(stack.grid.cols, NODES)
         pixels = np.repeat(rows, len(cols)), np.tile(cols, len(rows))
         # Pixels all over the scene.
-        self.nodes = self._ground(*pixels)
+        self.nodes = self._locate(*pixels)
         longitude, latitude = np.reshape(self.nodes[:2], (2, len(rows), len(cols)))
         incidence = sample(stack.fields["incidence"], *pixels)[0]
         incidence = incidence[_is_incidence(incidence)]
@@ -92,7 +92,7 @@ class Geocoder:
         return sight.at(self.absolute(sight, heights))
 
     def sight(self, rows: np.ndarray, cols: np.ndarray) -> Sight:
-        places = self._ground(rows, cols)
+        places = self._locate(rows, cols)
         if self._look_azimuth is None:
             return Sight(places, *np.zeros((2, len(rows))))
         incidence = sample(self._stack.fields["incidence"], rows, cols)[0]
@@ -145,7 +145,7 @@ class Geocoder:
             return 0.0
         offset = 0.0
         if header.surface != "DEM" and "height" in self._stack.fields:
-            place = self._ground(np.array([point["row"]]), np.array([point["col"]]))
+            place = self._locate(np.array([point["row"]]), np.array([point["col"]]))
             offset = float(place.terrain[0])
         if np.isnan(offset):
             raise SartomoError(

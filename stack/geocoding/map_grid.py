@@ -16,7 +16,7 @@ from ..storage.grid import Grid, Window
 from ..storage.projection import DEGREES, Projection, system
 from ..storage.rasters import BLOCK, RasterWriter, streaming_windows
 from ..storage.stack import Stack
-from .ground import Ground
+from .locator import Locator
 
 TILE = 512
 # Gaps of up to this many pixels are filled, since slopes that face the sensor stretch pixels.
@@ -68,7 +68,7 @@ def _place_pixels(
     """Write value, x and y. Gives the blocks that have any, their (west, east, south, north), and
     a pixel's usual steps in x and y (2) down and across (2).
     """
-    locate, to_map = Ground(stack), Projection(DEGREES, crs)
+    locate, to_map = Locator(stack), Projection(DEGREES, crs)
     in_degrees, first = system(crs).IsGeographic(), None
     blocks, boxes, steps = [], [], []
     with RasterWriter(

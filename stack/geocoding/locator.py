@@ -29,7 +29,7 @@ class Places(NamedTuple):
     terrain: np.ndarray
 
 
-class Ground:
+class Locator:
     """Positions from the latitude and longitude fields, or else from a map-projected grid."""
 
     def __init__(self, stack: Stack) -> None:

@@ -57,16 +57,18 @@ class Columns:
         columns: Sequence[str],
         coordinates: bool = False,
         copy_with: Mapping[str, type] | None = None,
+        every: int = 1,
     ) -> Iterator[Chunk]:
         """These fields as float64, where null is NaN, and X, Y and Z if asked.
 
         With `copy_with`, OWN holds the values that a writer of `fields_with(copy_with)` needs.
+        All but one row in `every` may be skipped, where that saves time.
         """
         needed, kept = self._positions(columns), [] if copy_with is None else self._kept(copy_with)
         positions = list(dict.fromkeys([*kept, *needed]))
         file, fields = self._file, [self._fields.at(position) for position in positions]
         if file is not None and is_plain(fields) and (file.has_points or not coordinates):
-            parts = file.cells([field.name() for field in fields], coordinates)
+            parts = file.cells([field.name() for field in fields], coordinates, every)
         else:
             parts = self._features(positions, coordinates)
         for cells, chunk in parts:

@@ -79,11 +79,8 @@ def building_heights(
     measure(seen, 0.4, 0.5)
     # On a wall between two buildings, what is above the lower roof is the other one's.
     rivalled = np.flatnonzero(~is_own)
-    roof, shared = (
-        np.nan_to_num(ground + found.height, nan=np.inf)[owner[rivalled]],
-        point[rivalled],
-    )
-    highest = np.full(len(above), -np.inf)
+    roof = np.nan_to_num(ground + found.height, nan=np.inf)[owner[rivalled]]
+    shared, highest = point[rivalled], np.full(len(above), -np.inf)
     np.maximum.at(highest, shared, roof)
     pull[rivalled[(roof < highest[shared]) & (cloud.z[shared] > roof + 3 * scatter[shared])]] = 0
     is_won = _is_undisputed(point, cluster, pull) & ~is_own

@@ -83,10 +83,18 @@ class Terrain:
         # The reference point is one of the best, and its noise passes to all.
         self._reference_stdev = float(np.percentile(seen.stdev, 10))
         self.ground = ground = bare_ground(*seen.place, seen.z, seen.stdev, monitor.progress)
-        if self.has_dem:
-            is_ground = np.abs(seen.z - ground(*seen.place)) < 2 * ground.scatter(seen.stdev)
-            above = seen.z - dem
-            self.misfit = smooth_misfit(*seen.pixel, above, seen.stdev, is_ground, self._expected)
+        if not self.has_dem:
+            return
+        above, rest = seen.z - dem, seen.z - ground(*seen.place)
+        known = np.isfinite(above)
+        # Where the terrain is too rough for the points, the ground shows only above the DEM.
+        if _is_rougher(ground, 0) and known.sum() >= LEAST_POINTS:
+            x, y = (axis[known] for axis in seen.pixel)
+            flat = bare_ground(x, y, above[known], seen.stdev[known], lambda _: monitor.check())
+            if _is_rougher(ground, flat.roughness):
+                ground, rest = flat, above - flat(*seen.pixel)
+        is_ground = np.abs(rest) < 2 * ground.scatter(seen.stdev)
+        self.misfit = smooth_misfit(*seen.pixel, above, seen.stdev, is_ground, self._expected)
 
     @property
     def knows_smooth_error(self) -> bool:
@@ -102,7 +110,7 @@ class Terrain:
     def above_ground(self, seen: Seen) -> np.ndarray:
         """Above the points' own ground, unless they are too sparse to show what the DEM does."""
         ground, misfit = self.ground, self.misfit
-        if ground and not (misfit and ground.roughness > 1 + 2 * misfit.roughness):
+        if ground and not (misfit and _is_rougher(ground, misfit.roughness)):
             return seen.z - ground(*seen.place)
         if not self.has_dem:
             return np.full(len(seen.z), np.nan)
@@ -125,6 +133,10 @@ class Terrain:
                 smooth = np.fmax(smooth, self._expected(distance))
             variance += smooth**2
         return np.sqrt(variance)
+
+
+def _is_rougher(ground: Ground, other: float) -> bool:
+    return ground.roughness > 1 + 2 * other
 
 
 def _expected(stack: Stack, geocoder: Geocoder) -> Expected:

@@ -47,14 +47,19 @@ class PointFile:
             return database.run(f"SELECT count(*) FROM {quoted(self.table)}")[0][0]  # nosec B608
 
     def cells(
-        self, names: Sequence[str], coordinates: bool = False
+        self, names: Sequence[str], coordinates: bool = False, every: int = 1
     ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-        """Each chunk's (points, fields) of Python values, and X, Y and Z if asked."""
+        """Each chunk's (points, fields) of Python values, and X, Y and Z if asked.
+
+        Only about one row in `every` is read, in no regular pattern.
+        """
         # SQLite would read an unknown name in quotes as a text.
         for name in sorted({n.lower() for n in names} - {n.lower() for n in self.fields})[:1]:
             raise SartomoError(f"{self.path} has no field '{name}'. Choose another layer.")
         selected = [*map(quoted, names), quoted(self._geometry) if coordinates else "NULL"]
         statement = f"SELECT {', '.join(selected)} FROM {quoted(self.table)}"  # nosec B608
+        if every > 1:
+            statement += f" WHERE rowid * 648055 % 1048573 * {every:d} < 1048573"
         with Database(self.path) as database:
             for rows in database.batches(statement, chunk_size(len(selected))):
                 cells = np.empty((len(rows), len(selected)), dtype=object)

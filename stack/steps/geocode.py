@@ -10,6 +10,7 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ...solvers.inversion.scatterers import Table, rows_of
+from ...solvers.terrain.ground import MOST_POINTS
 from ..geocoding.datum import Datum, with_heights
 from ..geocoding.findings import report_buried, report_mirror
 from ..geocoding.geocoder import Geocoder
@@ -26,6 +27,7 @@ NEEDED = ("row", "col", "height")
 ADDED: dict[str, type] = dict.fromkeys(
     ("longitude", "latitude", "abs_height", "abs_stdev", "height_agl"), float
 )
+SURVEYED = MOST_POINTS
 NOTABLE_MISFIT = 5.0  # m
 
 
@@ -69,12 +71,17 @@ class Geocoding:
         self._terrain = Terrain(stack, geocoder, self._datum)
         # The item "geocoding" of the layer's record. It is whole after `survey`.
         self.record: dict[str, Any] = {"offset": geocoder.height_offset}
-        self._count, self._is_tied = 0, False
+        self._count, self._label, self._is_tied = 0, "The layer", False
 
-    def survey(self, tables: Iterable[Table], label: str = "The layer") -> None:
-        """Find the ground, and judge the points by it. `label` is how messages call them."""
+    def survey(self, tables: Iterable[Table], label: str = "The layer", count: int = 0) -> None:
+        """Find the ground, and judge the points by it. `label` is how messages call them.
+
+        If their `count` is given, the tables may be an even sample of `SURVEYED` or more.
+        """
         terrain, monitor = self._terrain, self._monitor
-        points = thinned(self._counted(tables, label))
+        self._label = label
+        points = thinned(self._counted(tables))
+        self._count = max(self._count, count)
         seen = terrain.see(points)
         has_place = np.isfinite(seen.place[0])
         if not has_place.all():
@@ -100,10 +107,10 @@ class Geocoding:
     def _is_mirrored(self) -> bool:
         return any("mirror" in finding.text for finding in self._monitor.findings)
 
-    def _counted(self, tables: Iterable[Table], label: str) -> Iterator[Table]:
+    def _counted(self, tables: Iterable[Table]) -> Iterator[Table]:
         for table in tables:
             self._monitor.check()
-            _check_pixels(self._stack, table["row"], table["col"], label)
+            _check_pixels(self._stack, table["row"], table["col"], self._label)
             self._count += len(table["row"])
             yield table
 
@@ -136,6 +143,7 @@ class Geocoding:
         """x, y, z and the table with `ADDED`, of those points that have a place."""
         terrain, done, kept = self._terrain, 0, 0
         for table in tables:
+            _check_pixels(self._stack, table["row"], table["col"], self._label)
             seen = terrain.see(table)
             error = terrain.misfit(*seen.pixel) if terrain.misfit and self._is_tied else 0
             longitude, latitude, z = seen.sight.at(seen.z - error)

@@ -12,7 +12,7 @@ from qgis.core import (
 )
 
 from ....solvers.errors import SartomoError
-from ....stack.steps.geocode import ADDED, NEEDED, TIES, Geocoding, Placement, as_inverted
+from ....stack.steps.geocode import ADDED, NEEDED, SURVEYED, TIES, Geocoding, Placement, as_inverted
 from ....stack.storage.projection import DEGREES
 from ....stack.storage.same_scene import stack_record
 from ...base.algorithm import POINTS, Algorithm
@@ -101,7 +101,8 @@ class Geocode(Algorithm):
         )
         read = [*NEEDED, *["h_stdev"] * (job.source("INPUT").fields().lookupField("h_stdev") >= 0)]
         job.monitor.stage(0.1, 0.3)
-        geocoding.survey(points.chunks(read), label)
+        count = job.source("INPUT").featureCount()
+        geocoding.survey(points.chunks(read, every=count // SURVEYED), label, count)
         job.monitor.stage(0.3, 1)
         for placed in geocoding.placed(points.chunks(read, copy_with=ADDED)):
             output.add_points(*placed)

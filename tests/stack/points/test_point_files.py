@@ -76,3 +76,13 @@ def test_a_missing_field_and_a_file_of_another_kind_are_refused(tmp_path):
         next(PointFile(ROOT / "tests/released/0.1.0/scatterers.gpkg").chunks(["depth"]))
     with pytest.raises(SartomoError, match=r"stack\.tif.*GeoPackage"):
         PointFile(ROOT / "tests/released/0.1.0/stack.tif")
+
+
+def test_a_sample_of_the_rows_is_even(tmp_path):
+    numbers = np.arange(6000)
+    with create_points(tmp_path / "a.gpkg", {"n": int}, "EPSG:32632") as writer:
+        writer.add_points(numbers, numbers, numbers, {"n": numbers})
+    ((cells, _),) = PointFile(tmp_path / "a.gpkg").cells(["n"], every=4)
+    chosen = cells[:, 0].astype(int)
+    for groups in (chosen % 4, chosen // 1500):
+        assert np.bincount(groups) == pytest.approx([375] * 4, rel=0.1)

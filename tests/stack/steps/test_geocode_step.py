@@ -209,11 +209,14 @@ def test_a_given_reference_height_is_obeyed_and_doubted_if_it_buries_the_scene()
 
 
 def test_sparse_points_in_the_mountains_stand_on_the_dem():
-    scene = Scene(7, count=300)
+    scene = Scene(7, count=900)
     scene.dem += np.random.default_rng(0).normal(0, 30, scene.dem.shape)
     scene.header = replace(scene.header, surface="DEM")
-    scene.points["height"] = scene.tallness + np.random.default_rng(1).normal(3, 0.3, 300)
+    scene.points["height"] = scene.tallness + np.random.default_rng(1).normal(3, 0.3, 900)
     assert rms(scene.geocode()["height_agl"] - scene.tallness) < 0.5
+    # Facades alone stand on it too, and are not sunk to their middle.
+    scene.points["height"] = np.random.default_rng(2).uniform(3, 33, 900)
+    assert scene.geocode(tie=TERRAIN)["height_agl"].mean() == pytest.approx(15, abs=1.5)
 
 
 def test_a_sample_of_many_points_does_not_depend_on_their_chunks(monkeypatch):

@@ -94,6 +94,17 @@ def atmosphere_table(folder: Path) -> None:
         print(f"| {name} | {found.singles:.1%} | {found.doubles:.1%} | {ratios} |", flush=True)
 
 
+def downtown_table(folder: Path) -> None:
+    print("| Screens | Singles % | Doubles % |")
+    towns = [scenes.streets(SIZE // 2, seed, 0.004, 0.1) for seed in SEEDS]
+    hazes = [scenes.screens(len(TWIN), SIZE // 2, 20, seed) for seed in SEEDS]
+    kinds = {"None, uncalibrated": [None] * 3, "None": [0 * h for h in hazes], "20 px": hazes}
+    for name, each in kinds.items():
+        found = [invert(town, haze, folder) for town, haze in zip(towns, each)]
+        rates = np.mean([scenes.detection_rates(t.heights, h) for t, h in zip(towns, found)], 0)
+        print(f"| {name} | {rates[0]:.1%} | {rates[1]:.1%} |", flush=True)
+
+
 def _mean(scores: list[Score]) -> Score:
     return Score(*(np.mean(column, axis=0) for column in zip(*scores)))
 
@@ -125,6 +136,7 @@ def main() -> None:
         plugin.initProcessing()
         selection_table(Path(folder))
         atmosphere_table(Path(folder))
+        downtown_table(Path(folder))
         plugin.unload()
         application.exitQgis()
 

@@ -45,6 +45,24 @@ def town(size: int, seed: int, stable: float = 0.02, images: Acquisitions | None
     return Town(values, np.where(present, [lower, upper], np.nan), present[0] & ~present[1])
 
 
+def streets(size: int, seed: int, singles: float = 0.08, doubles: float = 0.02) -> Town:
+    """These shares of looks on level ground at 0 m, 10 to 24 dB above the noise.
+
+    Half of the singles are on roofs of up to 30 m. A double is the ground and a facade.
+    """
+    rng, kz, shape = np.random.default_rng(seed), munich_twin().kz[:, None, None], (size, size)
+    draw, level = rng.random(shape), rng.uniform(10, 24, shape)
+    present = np.array([draw < singles + doubles, draw < doubles])
+    on_roof = ~present[1] & (rng.random(shape) < 0.5)
+    lower = np.where(on_roof, rng.uniform(3, 30, shape), rng.normal(0, 0.3, shape))
+    heights = np.array([lower, RAYLEIGH * rng.uniform(0.8, 1.6, shape)])
+    values = noise((len(kz), *shape), rng)
+    for height, there in zip(heights, present):
+        amplitude = there * 10 ** ((level - rng.uniform(0, 3, shape)) / 20)
+        values += amplitude * np.exp(1j * (kz * height + 7 * rng.random(shape)))
+    return Town(values, np.where(present, heights, np.nan), present[0] & ~present[1])
+
+
 def screens(bands: int, size: int, length: float, seed: int, rms: float = 1.5) -> np.ndarray:
     """Phases (rad) with a Gaussian correlation that falls to 1/e at `length` pixels."""
     rng = np.random.default_rng([seed, 1])

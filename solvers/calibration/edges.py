@@ -58,7 +58,7 @@ def fit_edges(
         better = new_cost < cost
         values, cost = np.where(better, trial, values), np.minimum(new_cost, cost)
         columns = np.where(better, new_columns, columns)
-        damping *= np.where(better, 0.1, 30)
+        damping = (damping * np.where(better, 0.1, 10)).clip(1e-5, 1e3)
     fitted = Edges(values[:-6].T, (values[-6:-4] + 1j * values[-4:-2]).T, values[-2:].T)
     return fitted, cost
 

@@ -22,7 +22,7 @@ def far_baselines(kz: np.ndarray, paired: bool = False) -> np.ndarray:
     distance = np.abs(kz if paired else kz - np.median(kz))
     order = np.argsort(-distance)
     # One far image is in several pairs, and among few images a wide gap may be chance.
-    most, margin = max(1, len(kz) // (5 if paired else 10)), max(1, 14 / len(kz))
+    most, margin = max(1, len(kz) // (5 if paired else 10)), max(1, 14 / len(kz)) ** 1.5
     for count in range(most if len(kz) > 4 else 0, 0, -1):
         far, near = kz[order[:count]], kz[order[count:]]
         low, high = (-np.abs(near).max(), np.abs(near).max()) if paired else (min(near), max(near))

@@ -13,6 +13,7 @@ from ...solvers.geometry.lengths import metres
 from ...solvers.geometry.resolution import far_baselines
 from ..monitor import DOUBTFUL, UNUSABLE, Monitor
 from ..storage.fields import Field, NodeField
+from ..storage.grid import Window
 from ..storage.header import Header
 from ..storage.stack import Stack
 from .brightness import Brightness
@@ -74,9 +75,9 @@ class Dates:
     ) -> tuple[str, str]:
         """The listed baseline of an image or else a pair, and the one that fits, with units."""
         values, scale, text = header.acquisitions.kz, 1.0, "kz = {:.3g} rad/m"
-        given, lengths = self.given.acquisitions, self.given.origin.get("baselines")
-        if isinstance(lengths, list) and len(lengths) == len(given):
-            values = np.array(lengths, float)[np.isin(given.names, header.acquisitions.names)]
+        given, incidence = self.given.acquisitions, self.stack.fields.get("incidence")
+        if (lengths := baselines(self.given, given.kz, incidence)) is not None:
+            values = lengths[np.isin(given.names, header.acquisitions.names)]
             scale, text = np.polyfit(header.acquisitions.kz, values, 1)[0], "{:.0f} m"
         if header.pairs is None:
             listed = values[band]
@@ -113,6 +114,19 @@ class Dates:
             "dates": entries,
             "left_out": [*earlier, *(n for n in images.names if n not in used)],
         }
+
+
+def baselines(header: Header, kz: np.ndarray, incidence: Field | None) -> np.ndarray | None:
+    """In metres: as the stack's origin lists them, or else those that repeat passes would need."""
+    listed, distance = header.origin.get("baselines"), header.origin.get("slant_range")
+    if isinstance(listed, list) and len(listed) == len(kz):
+        return np.array(listed, dtype=float)
+    wavelength = header.acquisitions.wavelength
+    if incidence and wavelength and isinstance(distance, float):
+        angle = np.radians(incidence(Window(0, 0, 1, 1)).item())
+        if np.isfinite(angle) and not header.origin.get("bistatic"):
+            return kz * wavelength * distance * np.sin(angle) / (4 * np.pi)
+    return None
 
 
 def _membership(header: Header) -> np.ndarray:

@@ -41,7 +41,7 @@ def judge_geometry(stack: Stack, monitor: Monitor) -> None:
         monitor.find(
             f"With {' and '.join(faults)}, the stack gives the height of one bright scatterer "
             f"(10 dB) to about {metres(height_bound(images, 10, graph=pairs), 2)}, and parts two "
-            f"in a pixel only if they are some {metres(width)} apart; add dates"
+            f"in a pixel only if they are some {metres(width)} apart; add images"
             f"{' with longer baselines' if width > COARSE else ''} for more."
         )
 

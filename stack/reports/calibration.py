@@ -29,7 +29,7 @@ def save_report(
     add_verdict(report, monitor)
     figure = new_figure(9 if atmosphere else 5.5, 4)
     plots = figure.subplots(1, 2 if atmosphere else 1, squeeze=False)[0]
-    plot_dates(plots[-1], stack.header)
+    plot_dates(plots[-1], stack.header, stack.fields.get("incidence"))
     decibels = 20 * np.log10(brightness.levels / np.median(brightness.levels))
     columns = {"Date": stack.header.band_names, "Brightness (dB)": [f"{v:+.1f}" for v in decibels]}
     if atmosphere:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.dates import baselines
 from ..monitor import DOUBTFUL, GOOD, UNUSABLE, Monitor
 from ..storage.fields import Field
-from ..storage.grid import Window
 from ..storage.header import Header
 from .page import Report
 
@@ -91,15 +91,6 @@ def plot_dates(axes: Any, header: Header, incidence: Field | None = None) -> Non
 
 
 def _baselines(header: Header, kz: np.ndarray, incidence: Field | None) -> tuple[np.ndarray, str]:
-    """In metres if the stack's origin lists them, or else those that repeat passes would need."""
-    listed, distance = header.origin.get("baselines"), header.origin.get("slant_range")
-    if isinstance(listed, list) and len(listed) == len(kz):
-        return np.array(listed, dtype=float), "Perpendicular baseline (m)"
-    wavelength = header.acquisitions.wavelength
-    if incidence and wavelength and isinstance(distance, float):
-        angle = np.radians(incidence(Window(0, 0, 1, 1)).item())
-        if np.isfinite(angle) and not header.origin.get("bistatic"):
-            return kz * wavelength * distance * np.sin(angle) / (
-                4 * np.pi
-            ), "Effective baseline (m)"
+    if (lengths := baselines(header, kz, incidence)) is not None:
+        return lengths, "Perpendicular baseline (m)"
     return kz, "Baseline, as wavenumber (rad/m)"

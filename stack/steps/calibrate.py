@@ -75,7 +75,7 @@ def calibrate(
     dates.leave_out_far(monitor)
     atmosphere = None
     with monitor.part(0.1, 0.7):
-        reference = Reference(pixel, height)
+        reference = Reference(pixel and (int(pixel[0]), int(pixel[1])), height)
         if method == ATMOSPHERE:
             result, atmosphere = _remove_atmosphere(dates, reference, motion, monitor)
         else:
@@ -111,6 +111,7 @@ def _remove_atmosphere(
     record = {
         "method": ATMOSPHERE,
         "motion": atmosphere.motion,
+        "auto": motion == AUTO_MOTION,
         "points": len(atmosphere.network.part),
         "coherence": round(float(atmosphere.screens.after.mean()), 3),
         **error_record(atmosphere),

@@ -32,7 +32,10 @@ def haze():
 
 
 @pytest.fixture
-def calibrate(run, tmp_path):
+def calibrate(run, tmp_path, monkeypatch):
+    # The inversion's survey takes most of the time, and has its own tests.
+    monkeypatch.setattr("sartomo.stack.steps.calibrate.with_survey", lambda stack, _: stack)
+
     def calibrate(values, images=TWIN, header=None, **options):
         path = save_stack(tmp_path / "raw.tif", values, images, **(header or {}))
         results = run("calibrate", STACK=path, OUTPUT=tmp_path / "out.tif", **options)
@@ -100,8 +103,12 @@ def test_only_what_looks_like_height_stays_of_the_atmosphere(calibrate, scene, h
     arcs = read_columns(result["NETWORK"])
     assert arcs["coherence"][arcs["used"] == 1].min() >= 0.5
     assert set(arcs["part"]) == {1}
+    starts = (-arcs["y"]).astype(int), arcs["x"].astype(int)
+    assert np.mean(arcs["doubles"] % 2 == (scene.counts[starts] == 2)) > 0.98
+    assert np.mean(arcs["doubles"] % 2) > 0.1
     assert open_layer(result["NETWORK"]).renderer().type() == "RuleRenderer"
-    assert "Coherence after" in Path(result["REPORT"]).read_text()
+    page = Path(result["REPORT"]).read_text()
+    assert page.index("Good") < page.index("are doubles") < page.index("Coherence after")
     assert (result["VERDICT"], result["FINDINGS"]) == ("Good", "")
 
 
@@ -219,7 +226,9 @@ def test_the_point_may_be_given_on_the_map(run, tmp_path):
     x, y = (stack.fields[name](stack.grid.window)[0, 12, 31] for name in ("longitude", "latitude"))
     for point in (f"{x},{y} [EPSG:4326]", "31.5,-12.5 [EPSG:4326]"):
         options = {"METHOD": "Reference point", "REFERENCE": point, "OUTPUT": tmp_path / "out.tif"}
-        assert "row 12, column 31" in run("calibrate", STACK=path, **options)["log"]
+        log = run("calibrate", STACK=path, **options)["log"]
+        assert "row 12, column 31" in log
+        assert ("read as a click" in log) == point.startswith("31.5")
 
 
 def test_uneven_dates_are_reported_or_equalised(calibrate, scene):

@@ -48,13 +48,20 @@ def report_result(
         monitor.info(f"Skipped {counts['skipped']:,} looks with no data in over half the images.")
     monitor.info(f"Looks that did not converge: {counts['unconverged']:,}.")
     warned = _report_limits(inversion, counts, monitor)
-    if counts["steady"] >= 10 and counts["steady_unfit"] > counts["steady"] / 2 and not warned:
-        monitor.find(
-            f"The stack looks uncalibrated: of {counts['steady']:,} looks with a steady amplitude, "
-            f"{counts['steady_unfit']:,} fit no height. Run 'Calibrate phases' (sartomo:calibrate) "
-            "with the Atmosphere method first. If you did, try another MOTION."
-        )
-    elif stack.header.calibration is None:
+    record, steady, unfit = stack.header.calibration, counts["steady"], counts["steady_unfit"]
+    if steady >= 10 and unfit > steady / 2 and not warned:
+        seen = f"of {steady:,} looks with a steady amplitude, {unfit:,} fit no height well"
+        if record and "motion" in record:
+            monitor.info(
+                f"Many looks are barely coherent: {seen}. That is usual in multilooked images; in "
+                "others, try another MOTION."
+            )
+        else:
+            monitor.find(
+                f"The stack looks uncalibrated: {seen}. Run 'Calibrate phases' "
+                "(sartomo:calibrate) with the Atmosphere method first, or try another MOTION."
+            )
+    elif record is None:
         monitor.info(
             "No reference point is recorded for this stack. Unless its phases were calibrated "
             "elsewhere, heights have an unknown offset: run 'Calibrate phases' first."

@@ -48,6 +48,11 @@ GRAPHS = (
     *(("Multi-master", strategy) for strategy in STRATEGIES),
     ("Fake single-master", "Sequential pairs"),
 )
+VARIANTS: dict[str, Any] = {
+    "": {},
+    "ideal": {"ideal_scatterers": True},
+    "BIC": {"criterion": "BIC"},
+}
 RATES = (0.01, 0.001)
 
 
@@ -73,8 +78,8 @@ def errors(truth: np.ndarray, table: dict[str, np.ndarray]) -> tuple[np.ndarray,
     return table["height"][rows] - expected, table["h_stdev"][rows]
 
 
-def curves(model: str, method: str, criterion: str = "False alarm rate") -> dict[Any, list[float]]:
-    solver = inversion(model, method, criterion=criterion, false_alarm=0.01)
+def curves(model: str, method: str, variant: str = "") -> dict[Any, list[float]]:
+    solver = inversion(model, method, false_alarm=0.01, **VARIANTS[variant])
     trials, rng = 5000 if solver.search.effort < 300 else 1500, np.random.default_rng(1)
     found: dict[Any, list[float]] = {
         snr: [100 * detection_rate(solver, s * solver.rayleigh, snr, trials, rng) for s in SHARES]
@@ -107,13 +112,14 @@ def draw(results: dict[tuple[str, ...], dict[Any, list[float]]]) -> None:
 
 
 def detection() -> None:
-    cases = [*METHODS, ("Multi-master", "NLS", "BIC"), ("Fake single-master", "NLS", "BIC")]
+    cases = [*METHODS, *((model, "NLS", "ideal") for model in list(COLOURS)[:3])]
+    cases += [("Multi-master", "NLS", "BIC"), ("Fake single-master", "NLS", "BIC")]
     results = dict(zip(cases, each(curves, cases)))
     draw({case: results[case] for case in METHODS})
     at = [SNRS_DB.index(snr) for snr in (6, 10)]
     rows = [
         [
-            " ".join(case[:2]) + ", BIC" * (len(case) > 2),
+            ", ".join([" ".join(case[:2]), *case[2:]]),
             *(f"{low:.0f} / {high:.0f}" for low, high in zip(found[6], found[10])),
             " / ".join(f"{found['split'][n]:.1f}" for n in at),
             " / ".join(f"{found['rmse'][n] / found['bound'][n]:.2f}" for n in at),

@@ -28,7 +28,7 @@ def inversion(
     **settings: Any,
 ) -> Inversion:
     graph = None if data_model == "Single-master" else STRATEGIES[strategy](images)
-    return Inversion(images, graph, Settings(method, data_model, **HEIGHTS, **settings))
+    return Inversion(images, graph, Settings(method, data_model, **{**HEIGHTS, **settings}))
 
 
 def mixed_looks(count: int, rng: np.random.Generator) -> np.ndarray:

@@ -26,21 +26,30 @@ from sartomo.stack.storage.header import Header
 from sartomo.stack.storage.stack import Stack
 from sartomo.stack.storage.writer import write_stack
 
-# Label, target in floors, looks to time, and the inversion.
+WIDE = {"height_min": -500, "height_max": 500}
+# Label, looks to time, and the inversion.
 ESTIMATORS = (
-    ("Multi-master NLS", 8, 16_384, partial(inversion, "Multi-master")),
-    ("Single-master NLS", 6, 16_384, partial(inversion, "Single-master")),
-    ("Pair likelihood", 20, 16_384, partial(inversion, "Pair likelihood")),
-    (
-        "Single-master NLS, seasonal motion",
-        200,
-        2400,
-        partial(inversion, "Single-master", motion=Motion("Seasonal")),
+    ("Single-master NLS", 16_384, partial(inversion, "Single-master")),
+    *(
+        (
+            f"… with {name.lower()} motion",
+            looks,
+            partial(inversion, "Single-master", motion=Motion(name)),
+        )
+        for name, looks in (("Linear", 8192), ("Seasonal", 4096), ("Linear and seasonal", 2400))
     ),
-    ("L1RLS, whole path", 400, 800, partial(inversion, "Single-master", "L1RLS")),
-    ("BiCRAM, whole path", 2000, 400, partial(inversion, "Multi-master", "BiCRAM")),
-    ("Tikhonov, whole path", None, 4096, partial(inversion, "Single-master", "Tikhonov")),
-    ("Multi-master beamforming", None, 8192, partial(inversion, "Multi-master", "Beamforming")),
+    ("… with heights of ±500 m", 8192, partial(inversion, "Single-master", **WIDE)),
+    ("Multi-master NLS", 16_384, partial(inversion, "Multi-master")),
+    (
+        "… with linear and seasonal motion",
+        600,
+        partial(inversion, "Multi-master", motion=Motion("Linear and seasonal")),
+    ),
+    ("Pair likelihood", 16_384, partial(inversion, "Pair likelihood")),
+    ("L1RLS, whole path", 800, partial(inversion, "Single-master", "L1RLS")),
+    ("BiCRAM, whole path", 400, partial(inversion, "Multi-master", "BiCRAM")),
+    ("Tikhonov, whole path", 4096, partial(inversion, "Single-master", "Tikhonov")),
+    ("Multi-master beamforming", 8192, partial(inversion, "Multi-master", "Beamforming")),
 )
 SCENE = Grid(512, 1024)
 
@@ -113,31 +122,32 @@ def through_qgis_process(folder: Path, rng: np.random.Generator) -> dict[int, fl
     return dict(zip(counts, (seconds - start_up) / SCENE.window.size))
 
 
+def rounded(value: float) -> str:
+    """To two digits, which is all that a repeat confirms."""
+    return f"{float(f'{value:.2g}'):,.{int(value < 10)}f}"
+
+
 def main() -> None:
     rng, timed = np.random.default_rng(0), []
-    with one_blas_thread():
-        unit = floor(rng)
-        plain = np.mean([fastest(partial(plain_nls, v), 1) for v in mixed_looks(3, rng).T])
-        for label, target, looks, make in ESTIMATORS:
-            seconds = fastest(partial(make(), mixed_looks(looks, rng))) / looks
-            timed.append((f"{label}, one core", target, seconds))
     with tempfile.TemporaryDirectory() as folder:
+        os.environ["SARTOMO_CACHE"] = folder
+        with one_blas_thread():
+            unit = floor(rng)
+            plain = np.mean([fastest(partial(plain_nls, v), 1) for v in mixed_looks(3, rng).T])
+            for label, looks, make in ESTIMATORS:
+                solver = make()
+                wait = fastest(solver.criterion, 1)
+                seconds = fastest(partial(solver, mixed_looks(looks, rng))) / looks
+                timed.append((label, seconds, rounded(wait) if wait > 0.05 else "–"))
         whole = through_qgis_process(Path(folder), rng)
     cores = max(whole)
-    timed.append(("Multi-master NLS through qgis_process, one thread", None, whole[1]))
-    timed.append((f"Multi-master NLS through qgis_process, {cores} threads", 10, whole[cores]))
+    timed += [(f"Multi-master NLS through qgis_process, THREADS={n}", whole[n], "–") for n in whole]
     rows = [
-        [
-            label,
-            f"{1e6 * each:,.1f}",
-            f"{each / unit:,.1f}",
-            f"{target or '–'}",
-            f"{plain / each:,.0f}",
-        ]
-        for label, target, each in (("Floor", None, unit), ("Plain baseline", None, plain), *timed)
+        [label, rounded(1e6 * each), rounded(each / unit), wait]
+        for label, each, wait in (("Floor", unit, "–"), ("Plain baseline", plain, "–"), *timed)
     ]
-    table = markdown(["", "µs a look", "× floor", "Target", "× faster than plain"], rows)
-    gain = f"{cores} threads are {whole[1] / whole[cores]:.2f} times as fast as one."
+    table = markdown(["", "µs a look", "× floor", "Thresholds, s"], rows)
+    gain = f"{cores} threads are {whole[1] / whole[cores]:.1f} times as fast as one."
     publish("performance.md", "speed", f"{table}\n{gain} Measured on: {hardware()}.\n")
 
 

@@ -13,6 +13,8 @@ from .phase_model import PhaseModel
 
 # A band whose coherence is below this share of the usual one is noise. Storms leave more.
 NOISE_BAND = 0.24
+# Above this share it is sound, whatever its amplitudes.
+SOUND_BAND = 0.9
 CLEAR_LIKENESS = 0.3
 # A wrong baseline costs at least this RMS phase (rad), and stands out this many times.
 WRONG_PHASE, WRONG_OUTLIER = 0.3, 6.0
@@ -24,7 +26,7 @@ NEIGHBOURHOOD, LEVEL = 12, 3
 class BandChecks(NamedTuple):
     """Of each band."""
 
-    # Its coherence on the best arcs; NaN where no arc has it.
+    # Its coherence on the best arcs; NaN where too few have it.
     coherence: np.ndarray
     # What to add to its kz (rad/m) for it to fit; 0 where it does.
     kz_error: np.ndarray
@@ -37,7 +39,7 @@ class BandChecks(NamedTuple):
         """
         level = np.nan_to_num(self.coherence / np.nanmedian(self.coherence), nan=1)
         if np.median(likeness) > CLEAR_LIKENESS:
-            level = level * (likeness / np.median(likeness)).clip(0, 1)
+            level *= np.where(level < SOUND_BAND, (likeness / np.median(likeness)).clip(0, 1), 1)
         return (level < NOISE_BAND) & (self.kz_error == 0)
 
 
@@ -61,14 +63,17 @@ def check_bands(network: Network, model: PhaseModel) -> BandChecks:
     cost = np.median(np.abs(misfit), axis=1) * network.points.lengths(arcs.ends)
     best = np.argsort(cost)[: max(len(cost) // 5, 5 * LEAST_ARCS)]
     totals = weights[best].sum(axis=0)
-    coherence = residuals[best].real.sum(axis=0) / np.where(totals > 0, totals, np.nan)
+    coherence = residuals[best].real.sum(axis=0) / np.where(
+        totals >= min(LEAST_ARCS / 2, totals.max()), totals, np.nan
+    )
     spread = float(np.abs(heights).mean())
     if len(heights) < LEAST_ARCS or model.freedom < 6 or spread * np.ptp(model.kz) < WRONG_PHASE:
         return BandChecks(coherence, np.zeros(model.bands))
 
     reach = 4 * np.abs(model.kz).max()
     trials = np.linspace(-reach, reach, 2 * int(np.clip(reach * spread / 0.3, 8, 200)) + 1)
-    residuals /= np.maximum(weights.sum(axis=0), 1e-9)
+    counts = np.maximum(weights.sum(axis=0), 1e-9)
+    residuals /= counts
     error = trials[product(residuals.T, phasors(-np.outer(heights, trials))).real.argmax(axis=1)]
     for _ in range(3):
         left = residuals * phasors(-np.outer(heights, error))
@@ -76,8 +81,9 @@ def check_bands(network: Network, model: PhaseModel) -> BandChecks:
     listed, mended = residuals.real.sum(axis=0), left.real.sum(axis=0)
     is_wrong = np.abs(error) > max(WRONG_PHASE / spread, WRONG_OUTLIER * np.median(np.abs(error)))
     is_wrong &= mended > np.maximum(
-        np.median(listed) / 2, listed + 3 * (1 - mended) / len(heights) ** 0.5
+        np.median(listed) / 2, listed + 3 * (1 - mended) / np.sqrt(counts)
     )
+    is_wrong &= counts >= LEAST_ARCS
     error[is_wrong] = _unbent(model, arcs.steps, error, is_wrong)
     return BandChecks(coherence, np.where(is_wrong, error, 0))
 

@@ -11,7 +11,7 @@ from ...solvers.calibration.faults import BandChecks
 from ...solvers.geometry.graph import Graph
 from ...solvers.geometry.lengths import metres
 from ...solvers.geometry.resolution import far_baselines
-from ..monitor import DOUBTFUL, UNUSABLE, Monitor
+from ..monitor import UNUSABLE, Monitor
 from ..storage.fields import Field, NodeField
 from ..storage.grid import Window
 from ..storage.header import Header
@@ -56,8 +56,16 @@ class Dates:
         header, self.quality[self.kept] = self.stack.header, checks.coherence
         noise = checks.is_noise(self.brightness.likeness)
         bad = noise if noise.any() else checks.kz_error != 0
-        is_out = bool(bad.any()) and self._leave_out(bad)
-        done = "so it was left out" if is_out else "but too few others remain to leave it out"
+        if not bad.any():
+            return False
+        if not self._leave_out(bad):
+            names = ", ".join(name for name, _, _ in _culprits(header, bad))
+            monitor.find(
+                f"Too many dates {'are noise' if noise.any() else 'have wrong baselines'} for "
+                f"them to be left out ({names}); check how the stack was made, or add images.",
+                UNUSABLE,
+            )
+            return False
         for name, band, image in _culprits(header, bad):
             if noise.any():
                 kind = "interferogram" if image is None else "image of"
@@ -67,8 +75,8 @@ class Dates:
                 listed, fitting = self._baselines(header, band, image, checks.kz_error[band])
                 seen = f"The baseline of {name} is listed as {listed}, but {fitting} would fit"
                 remedy = "correct it and make the stack again"
-            monitor.find(f"{seen}, {done}; {remedy}.", DOUBTFUL if is_out else UNUSABLE)
-        return is_out
+            monitor.find(f"{seen}, so it was left out; {remedy}.")
+        return True
 
     def _baselines(
         self, header: Header, band: int, image: int | None, error: float

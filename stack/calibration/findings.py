@@ -93,7 +93,8 @@ def judge_lone_reference(brightness: Brightness, pixel: tuple[int, int], monitor
     """Where there is no network, only its amplitudes can speak for the point."""
     stack = brightness.stack
     noise = brightness.statistics(stack.read(Window(*pixel, 1, 1))).phase_noise[0, 0]
-    if noise > stable_noise(stack) or not stack.header.has_amplitudes:
+    # The steadiest of many looks of noise passes the usual limit.
+    if noise > 0.6 * stable_noise(stack) or not stack.header.has_amplitudes:
         monitor.find(
             f"The reference point (row {pixel[0]}, column {pixel[1]}) is not stable as far as can "
             "be told, and no look near it could be proven so, which means that its errors pass to "

@@ -206,6 +206,15 @@ def test_a_date_that_cannot_be_used_is_named_and_left_out(calibrate, fault, pair
         assert fitting == pytest.approx(1000 * TWIN.kz[ODD], rel=0.03)
 
 
+def test_neither_layover_everywhere_nor_a_sliver_of_data_makes_a_date_bad(calibrate):
+    heights = np.random.default_rng(0).uniform(-30, 30, (32, 32))
+    beat = 1 + np.exp(1j * (15 * TWIN.kz[:, None, None] + heights))
+    assert not calibrate(np.exp(1j * in_time(TWIN.kz, heights)) * beat).record["left_out"]
+    values = hazy()
+    values[3, :, 2:] = 0
+    assert not calibrate(values).record["left_out"]
+
+
 def test_a_mirror_is_named_and_not_flipped(calibrate):
     result = calibrate(hazy(), replace(TWIN, kz=-TWIN.kz))
     assert ("mirror" in result.findings, result.monitor.verdict) == (True, "Unusable")

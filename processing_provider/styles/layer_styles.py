@@ -36,7 +36,6 @@ VIRIDIS = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a
 WARM = ("#f3d9a4", "#fca55d", "#e8603f", "#b5367a", "#6a1c81", "#231151")
 # From low to high. The middle is not white, so that it shows on any canvas.
 DIVERGING = ("#2a4fa2", "#5c93c9", "#a8cde3", "#d9d4b8", "#f6b27a", "#e2663f", "#a8172b")
-LAYOVER_COLOUR = "#f0509b"
 SAMPLE_SIZE = 5000
 MAX_CLASSES = 10
 HEIGHT, VELOCITY, DISPLACEMENT = "Height", "Velocity", "Displacement"

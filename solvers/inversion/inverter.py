@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,18 +16,11 @@ from ..estimators.base import Check
 from ..fitting.data_models import FAKE_SINGLE_MASTER
 from ..fitting.noise import Noise, noise_parts
 from ..fitting.weighted import Parts, real_gain
-from ..geometry.acquisitions import Acquisitions
-from ..geometry.graph import Graph
-from ..geometry.height_range import default_heights, default_step
-from ..geometry.lengths import metres
-from ..geometry.motion import AUTO_MOTION, Motion
-from ..geometry.resolution import ambiguity, rayleigh
+from ..geometry.motion import MOTIONS, Motion
 from ..numerics.phasors import phasors
-from .model_order import Criterion
-from .observations import Observer
+from .resolved import Resolved
 from .scatterers import (
     Table,
-    column_names,
     describe,
     empty,
     evidence_names,
@@ -36,7 +30,7 @@ from .scatterers import (
     rows_of,
 )
 from .search import Found, Search
-from .settings import SUBPROBLEM_SOLVERS, Settings, to_parameters
+from .settings import SUBPROBLEM_SOLVERS
 from .strays import Strays
 from .survey import Looks, Survey, survey
 
@@ -68,62 +62,8 @@ class Explained(NamedTuple):
     spectrum: tuple[np.ndarray, np.ndarray]
 
 
-class Inversion:
-    """Settings resolved for one geometry. Any number of threads may use it at once.
-
-    `bands` is the graph of a stack of interferograms, and `own_kz` is False if only its pairs'
-    baselines are known. The default heights lie around `centre`. Without a `survey`, the scene is
-    taken to be still, within the default ranges, and in white noise.
-
-    In `self.settings`, the ranges that the user left open stay None.
-    """
-
-    def __init__(
-        self,
-        acquisitions: Acquisitions,
-        graph: Graph | None,
-        settings: Settings,
-        bands: Graph | None = None,
-        own_kz: bool = True,
-        centre: float = 0.0,
-        kz_samples: np.ndarray | None = None,
-        survey: Survey | None = None,
-    ) -> None:
-        self.survey = survey = survey or Survey()
-        scene: Any = {"bands": bands, "own_kz": own_kz, "centre": centre, "kz_samples": kz_samples}
-        self._another = partial(Inversion, acquisitions, graph, **scene)
-        self._wanted = settings
-        self.observer = Observer(len(acquisitions), graph, bands, settings)
-        self.model = model = self.observer.model
-        self.warnings: list[str] = []
-        self._kz = acquisitions.kz[model.images]
-        # What a single scatterer's phases follow: the images' kz, or the pairs' differences.
-        self.seen_kz = model.graph.differences(acquisitions.kz) if model.graph else self._kz
-        self._check_baselines()
-        self.ambiguity = ambiguity(self.seen_kz, model.has_gauge)
-        if not own_kz and model.has_gauge and settings.max_scatterers > 1:
-            settings = replace(settings, max_scatterers=1)
-            self.warnings.append(
-                "These interferograms come with pair baselines alone, which support only one "
-                "scatterer per look. To separate layover, give each image's own baseline."
-            )
-        self.chose_motion = settings.motion.model == AUTO_MOTION
-        if self.chose_motion:
-            settings = replace(settings, motion=replace(settings.motion, model=survey.motion))
-        self.settings = settings = replace(settings, data_model=model.name)
-        open_ends = [name for name, value in to_parameters(settings).items() if value is None]
-        settings, velocity = self._with_heights(settings, centre), 0.0
-        if "VELOCITY_MAX" in open_ends and "velocity" in survey.ranges:
-            low, high = survey.ranges["velocity"]
-            motion, velocity = (
-                replace(settings.motion, velocity_limit=(high - low) / 2),
-                (high + low) / 2,
-            )
-            settings = replace(settings, motion=motion)
-        self.search = Search(model, acquisitions, settings, kz_samples, open_ends, velocity)
-        self._strays = Strays(self.search, STRAY_RATE)
-        self._check_model()
-        self._criterion: Criterion | None = None
+class Inversion(Resolved):
+    """Any number of threads may use it at once."""
 
     def survey_of(
         self,
@@ -132,8 +72,12 @@ class Inversion:
         typical: np.ndarray | None = None,
         kept: str | None = None,
         check: Check = lambda: None,
+        is_chosen: bool = False,
     ) -> Survey:
-        """What a sample of the scene's looks shows under this data model (see `survey.survey`)."""
+        """What a sample of the scene's looks shows under this data model (see `survey.survey`).
+
+        `is_chosen` says that calibration chose the motion `kept` from the data already.
+        """
         single = replace(self.settings, method="NLS", max_scatterers=1, height_step=None)
         single = replace(single, subproblem=SUBPROBLEM_SOLVERS[0])
 
@@ -142,98 +86,25 @@ class Inversion:
             return self._another(settings=settings).search
 
         looks = self._usable(values, kz, typical)[0]
+        if kept and is_chosen and self.chose_motion:
+            found = survey(search_for, looks, kept, kept, check)
+            return found._replace(reason="calibration chose it from the stable points")
         return survey(search_for, looks, self._wanted.motion.model, kept, check)
 
     def given(self, survey: Survey) -> Inversion:
-        return self._another(settings=self._wanted, survey=survey)
+        """The inversion for that scene. What a survey adds must not make it too large to run."""
+        attempts = [survey]
+        if self.chose_motion and set(MOTIONS[survey.motion]) - {"velocity"}:
+            reason = f"a search for {survey.motion.lower()} motion is too large for this stack"
+            attempts.append(survey._replace(motion="Linear", reason=reason))
+        for attempt in attempts:
+            with contextlib.suppress(SartomoError):
+                return self._another(settings=self._wanted, survey=attempt)
+        return self._another(settings=self._wanted, survey=attempts[-1]._replace(ranges={}))
 
-    def _check_baselines(self) -> None:
-        if (np.abs(self.seen_kz).max() if self.model.has_gauge else np.ptp(self.seen_kz)) < 1e-9:
-            raise SartomoError(
-                "The images of every pair have equal baselines, so the graph holds no height "
-                "information. Pair other images."
-            )
-
-    @property
-    def rayleigh(self) -> float:
-        """The height resolution (m) of the images in use."""
-        return rayleigh(self._kz)
-
-    def _with_heights(self, settings: Settings, centre: float) -> Settings:
-        low, high, _ = default_heights(self._kz, centre, self.ambiguity)
-        if "height" in self.survey.ranges and settings.height_min is settings.height_max is None:
-            low, high = ((low + high) / 2 + end for end in self.survey.ranges["height"])
-        span = high - low
-        if settings.height_min is not None:
-            low = settings.height_min
-            high = high if high > low else low + span
-        if settings.height_max is not None:
-            high = settings.height_max
-            low = low if low < high or settings.height_min is not None else high - span
-        if not low < high:
-            raise SartomoError(
-                f"The height range from {low:g} to {high:g} m is empty. Give a lowest height that "
-                "is below the highest."
-            )
-        step = settings.height_step or default_step(self._kz, high - low)
-        if step > (high - low) / 2:
-            raise SartomoError(
-                f"The height step of {step:g} m leaves no room in the range from {low:g} to "
-                f"{high:g} m. Give a smaller step, or none."
-            )
-        if step > self.rayleigh / 2:
-            self.warnings.append(
-                f"The height step of {step:g} m is coarse for a resolution of "
-                f"{metres(self.rayleigh)}, so scatterers may be missed. Leave it empty."
-            )
-        if high - low > 1.02 * self.ambiguity:
-            self.warnings.append(
-                f"The height range is wider than the ambiguity of {metres(self.ambiguity)}, so "
-                "heights may be off by that much. Narrow the range."
-            )
-        return replace(settings, height_min=low, height_max=high, height_step=step)
-
-    def _check_model(self) -> None:
-        orders, wanted = self.search.orders, self.settings.max_scatterers
-        if not orders:
-            raise SartomoError(
-                f"Too few images or pairs: {self.model.observations} observations cannot "
-                "determine even one scatterer with this motion model. Use more, or less motion."
-            )
-        if orders < wanted:
-            self.warnings.append(
-                f"{self.model.observations} observations determine no more than {orders} "
-                f"scatterer(s) per look, so {wanted} are not tried."
-            )
-        if self.model.name == FAKE_SINGLE_MASTER:
-            self.warnings.append(
-                "Fake single-master ignores the cross terms, so it cannot be trusted for layover. "
-                "It is here for comparison; use Auto for results."
-            )
-        if self.search.unseen:
-            self.warnings.append(
-                "The two images of every pair share their date or temperature, so the pairs do "
-                "not show how a scatterer moves, and those fields stay empty. To measure motion, "
-                "pair images of different dates, or give a stack of images no graph."
-            )
-        if self.observer.guesses_hub_amplitude and orders > 1:
-            self.warnings.append(
-                "The stack does not hold the amplitude of its shared reference, so the pairs with "
-                "that image are approximate in layover. Without a graph, heights are exact."
-            )
-
-    def criterion(self, check: Check = lambda: None) -> Criterion:
-        if self._criterion is None:
-            self._criterion = Criterion.of(self.search, check)
-        return self._criterion
-
-    def adopt(self, criterion: Criterion) -> None:
-        """Use the criterion of an equal inversion in another process."""
-        self._criterion = criterion
-
-    @property
-    def columns(self) -> list[str]:
-        return column_names(self.settings.motion)
+    @cached_property
+    def _strays(self) -> Strays:
+        return Strays(self.search, STRAY_RATE)
 
     @cached_property
     def _parts(self) -> Parts | None:

@@ -142,10 +142,11 @@ class Selection:
         coherent = np.where(is_bright, 1, self._coherent(window, values, is_tried))
         down, across = np.nonzero(coherent)
         inside = tile.contains(window.row + down, window.col + across)
-        counts = {"bright enough": np.count_nonzero(inside & is_bright[down, across])}
+        label = "bright enough" if self._brightness.stack.header.has_amplitudes else "kept untested"
+        counts = {label: np.count_nonzero(inside & is_bright[down, across])}
         passed: dict[str, np.ndarray] = {}
         if self._phase_test:
-            passed["bright or coherent"] = np.ones(len(down), dtype=bool)
+            passed["that, or else coherent"] = np.ones(len(down), dtype=bool)
         if self.removes_ghosts:
             peak = is_peak[down, across]
             passed["peaks"] = peak.copy()

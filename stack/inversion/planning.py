@@ -81,17 +81,17 @@ def look_sources(stack: Stack) -> tuple[Any, ...]:
 def _survey(stack: Stack, inversion: Inversion, monitor: Monitor) -> Survey:
     header = stack.header
     record = header.calibration or {}
-    kept = record.get("motion")
+    kept, is_chosen = record.get("motion"), bool(record.get("auto"))
     # Other pairs see less of the motion, and need less of it modelled.
     if inversion.model.name != SINGLE_MASTER and inversion.observer.graph != header.pairs:
-        kept = kept and "None"
+        kept, is_chosen = kept and "None", False
     elif "survey" in record:
         try:
             return Survey.from_json(record["survey"], len(header.acquisitions))
         except (LookupError, TypeError, ValueError):
             pass  # Damaged, and quick to make again.
     with one_blas_thread():
-        return inversion.survey_of(*_sample(stack, monitor), kept, monitor.check)
+        return inversion.survey_of(*_sample(stack, monitor), kept, monitor.check, is_chosen)
 
 
 def _sample(

@@ -43,10 +43,9 @@ def select_looks(
             selected += len(columns["row"])
             yield columns
     tally = ", ".join(f"{count:,} are {test}" for test, count in counts.items())
-    summary = (
-        f"Of {stack.grid.window.size:,} pixels, {tally}. "
-        f"The least amplitude was {selection.least_amplitude:g}."
-    )
+    summary = f"Of {stack.grid.window.size:,} pixels, {tally}."
+    if stack.header.has_amplitudes:
+        summary += f" The least amplitude was {selection.least_amplitude:g}."
     if not selected:
         raise SartomoError(
             f"No look of {stack.path} was selected. {summary} Lower MIN_AMPLITUDE, or relax "

@@ -1,11 +1,17 @@
 """Scatterers that drift, glint, move and stand tall, through the public function."""
 
+import datetime as dt
+
 import numpy as np
 import pytest
 from cases import RAYLEIGH, TWIN, by_look, inversion, is_found, looks, spaced
 
 import sartomo
+from sartomo.solvers.geometry.acquisitions import Acquisitions
 from sartomo.solvers.geometry.motion import Motion
+from sartomo.solvers.inversion.inverter import Inversion
+from sartomo.solvers.inversion.settings import Settings
+from sartomo.solvers.inversion.survey import Survey
 
 YEARS = ((TWIN.days - TWIN.days.mean()) / 365.25)[:, None, None]
 RAMP = 2 * (TWIN.kz - TWIN.kz.mean())[:, None] / np.ptp(TWIN.kz)
@@ -160,3 +166,11 @@ def test_giving_up_on_hopeless_doubles_changes_no_result(motion):
     values = looks(spaced(2, RAYLEIGH, 1500, rng), 10, rng, amplitudes=rng.random((2, 1500)) ** 2)
     solver = inversion("Single-master", motion=Motion(motion, 20))
     assert np.mean(solver(values).orders == solver(values, candidates=True).orders) > 0.997
+
+
+def test_auto_falls_back_where_its_choice_is_too_large_to_search():
+    dates = [TWIN.dates[0] + dt.timedelta(11 * n) for n in range(400)]
+    images = Acquisitions(np.random.default_rng(14).normal(0, 0.1, 400), dates, 0.031)
+    solver = Inversion(images, None, Settings()).given(Survey("Linear and seasonal"))
+    assert solver.settings.motion.model == "Linear"
+    assert "too large" in solver.survey.reason

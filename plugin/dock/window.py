@@ -12,9 +12,7 @@ from qgis.PyQt.QtWidgets import QDockWidget
 from ...processing_provider.base.packages import missing_package
 from .welcome import Notice
 
-# At first, and for a transect; in lines of text.
-WIDTH, TRANSECT_WIDTH = 23, 44
-LEAST_HEIGHT = 32  # lines of text
+TRANSECT_WIDTH, LEAST_HEIGHT = 44, 32  # lines of text
 
 
 class ProfileDock(QgsDockWidget):
@@ -65,11 +63,8 @@ class ProfileDock(QgsDockWidget):
 
     def open(self) -> None:
         """Show the dock, with its map tool ready."""
-        is_first = self.widget() is None
         self._fill()
         self.setUserVisible(True)
-        if is_first and self.width() < (width := WIDTH * self.fontMetrics().height()):
-            self._resize(width)
         self._take_column()
         if self.workbench is not None:
             self.workbench.explorer.start_picking()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsProject, QgsSettings
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QSize, QTimer
 from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
 
 from ...solvers.errors import SartomoError
@@ -22,6 +22,7 @@ from .explorer import Explorer
 from .panel import Panel
 from .welcome import Welcome
 
+WIDTH = 23  # lines of text
 ENTRY = "sartomo", "dock"
 FOLDER_SETTING = "sartomo/export_folder"
 FIGURE_TYPES = {"PNG image (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
@@ -68,6 +69,9 @@ class Workbench(QStackedWidget):
         ):
             signal.connect(slot)
         self._restore()
+
+    def sizeHint(self) -> QSize:
+        return QSize(WIDTH * self.fontMetrics().height(), super().sizeHint().height())
 
     def remove(self) -> None:
         QgsProject.instance().layersWillBeRemoved.disconnect(self._forget_layers)
@@ -127,7 +131,6 @@ class Workbench(QStackedWidget):
 
     def _show_demo(self, points: Any, truth: Any) -> None:
         self.welcome.status.clear()
-        # The canvas learns of new layers once the event loop has turned.
         self._demo_ids = points.id(), truth.id()
         self._soon.start()
 
@@ -136,6 +139,11 @@ class Workbench(QStackedWidget):
         if points is None or truth is None:
             return
         canvas = self._iface.mapCanvas()
+        if points not in canvas.layers():
+            # The canvas learns of new layers some turns of the event loop later.
+            if points in QgsProject.instance().layerTreeRoot().checkedLayers():
+                self._soon.start()
+            return
         settings = canvas.mapSettings()
         canvas.setExtent(settings.layerExtentToOutputExtent(points, points.extent()).scaled(1.05))
         canvas.refresh()

@@ -6,7 +6,7 @@ CONDA_PYTHON = PYTHONPATH=.venv/plugins QT_QPA_PLATFORM=offscreen \
                micromamba run --prefix "$(CONDA_QGIS)" python
 
 .PHONY: setup setup-conda lint test test-conda test-numpy demo zip reference freeze screenshot \
-        bench scale accuracy calibration paper timeseries buildings
+        bench scale accuracy calibration paper timeseries buildings real_data
 
 setup: .venv/plugins/sartomo
 	@bash scripts/setup.sh
@@ -52,5 +52,5 @@ bench: setup
 	$(PYTHON) benchmarks/speed.py
 	$(PYTHON) benchmarks/dock.py
 
-scale accuracy calibration paper timeseries buildings: setup
+scale accuracy calibration paper timeseries buildings real_data: setup
 	$(PYTHON) benchmarks/$@.py

@@ -44,7 +44,7 @@ img { max-width: 100% }
 def help_url(algorithm: str, title: str) -> str:
     """Where the Help button of the algorithm with this name and title leads."""
     for page, algorithms in PAGES.items():
-        if algorithm in algorithms and (ROOT / "docs" / f"{page}.md").exists():
+        if algorithm in algorithms:
             return page_url(page)
     return f"{page_url('algorithms')}#{_anchor(title)}"
 

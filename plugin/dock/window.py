@@ -6,13 +6,13 @@ import importlib
 from typing import Any
 
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...processing_provider.base.packages import missing_package
 from .welcome import Notice
 
-TRANSECT_WIDTH, LEAST_HEIGHT = 44, 32  # lines of text
+WIDTH, TRANSECT_WIDTH, LEAST_HEIGHT = 23, 44, 32  # lines of text
 
 
 class ProfileDock(QgsDockWidget):
@@ -23,7 +23,7 @@ class ProfileDock(QgsDockWidget):
         self.setObjectName("SarTomoProfileDock")
         self._iface = iface
         self.workbench: Any = None
-        self._narrow_width = 0
+        self._narrow_width, self._was_opened = 0, False
         self.closed.connect(self._rest)
 
     def showEvent(self, event: Any) -> None:
@@ -63,11 +63,19 @@ class ProfileDock(QgsDockWidget):
 
     def open(self) -> None:
         """Show the dock, with its map tool ready."""
+        if not self._was_opened:
+            self._was_opened = True
+            # Qt can resize a dock only once it has laid it out.
+            QTimer(self, singleShot=True, timeout=self._take_width).start()
         self._fill()
         self.setUserVisible(True)
         self._take_column()
         if self.workbench is not None:
             self.workbench.explorer.start_picking()
+
+    def _take_width(self) -> None:
+        if self.width() < (width := WIDTH * self.fontMetrics().height()):
+            self._resize(width)
 
     def _take_column(self) -> None:
         """It becomes a tab beside a panel that leaves it too low, such as the results viewer."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsProject, QgsSettings
-from qgis.PyQt.QtCore import QSize, QTimer
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFileDialog, QStackedWidget
 
 from ...solvers.errors import SartomoError
@@ -22,7 +22,6 @@ from .explorer import Explorer
 from .panel import Panel
 from .welcome import Welcome
 
-WIDTH = 23  # lines of text
 ENTRY = "sartomo", "dock"
 FOLDER_SETTING = "sartomo/export_folder"
 FIGURE_TYPES = {"PNG image (*.png)": ".png", "SVG drawing (*.svg)": ".svg"}
@@ -69,9 +68,6 @@ class Workbench(QStackedWidget):
         ):
             signal.connect(slot)
         self._restore()
-
-    def sizeHint(self) -> QSize:
-        return QSize(WIDTH * self.fontMetrics().height(), super().sizeHint().height())
 
     def remove(self) -> None:
         QgsProject.instance().layersWillBeRemoved.disconnect(self._forget_layers)

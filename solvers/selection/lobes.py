@@ -85,18 +85,19 @@ def side_lobes(
     looks: np.ndarray,
     decay: np.ndarray,
     coherent: np.ndarray,
+    is_asked: np.ndarray,
 ) -> np.ndarray:
     """Which local maxima are lobes, from `pixels` (points, 2) and `looks` (points, bands).
 
     `amplitude` is in units of the background. `coherent` is the share of a dim point's power that
-    is not noise, and 1 for a bright one.
+    is not noise, and 1 for a bright one. Points that are not `is_asked` only cast lobes.
     """
     explained, reachable = np.zeros((2, len(pixels)))
     looks = looks / np.linalg.norm(looks, axis=1, keepdims=True)
     signal = np.sqrt(
         np.where(coherent < 1, coherent * amplitude**2, np.maximum(amplitude**2 - 1, 1))
     )
-    for source, target, level in _lobe_levels(pixels, signal, decay):
+    for source, target, level in _lobe_levels(pixels, signal, decay, np.flatnonzero(is_asked)):
         match = np.abs((looks[source].conj() * looks[target]).sum(axis=1)) ** 2
         # Unrelated looks explain one part in `bands` by chance.
         explained += np.bincount(target, match - 1 / looks.shape[1], len(pixels))
@@ -107,14 +108,17 @@ def side_lobes(
 
 
 def _lobe_levels(
-    pixels: np.ndarray, signal: np.ndarray, decay: np.ndarray
+    pixels: np.ndarray, signal: np.ndarray, decay: np.ndarray, asked: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Batches of peaks, points within their lobes, and the highest lobe as a share of the point."""
     from scipy.spatial import cKDTree
 
-    if not len(pixels):
+    if not len(asked):
         return
-    tree, relative = cKDTree(pixels), signal / (LEAST_LEVEL * signal.min())
+    tree, relative = cKDTree(pixels[asked]), signal / (LEAST_LEVEL * signal.min())
+    distance = np.arange(REACH + 1) - 0.5
+    envelope = np.minimum(np.outer(*(c / np.maximum(distance, c) for c in decay)), HIGHEST)
+    least = LEAST_LEVEL * (1 + (np.maximum.outer(distance, distance) < NEAR))
     # Only bright peaks reach far, so search in classes of reach.
     reach = np.minimum(decay.max() * relative + 0.5, REACH)
     classes = np.where(HIGHEST * relative >= 1, np.ceil(np.log2(reach)), 0)
@@ -124,10 +128,9 @@ def _lobe_levels(
             near = cKDTree(pixels[sources]).sparse_distance_matrix(
                 tree, 2**exponent, p=np.inf, output_type="ndarray"
             )
-            source, target = sources[near["i"]], near["j"]
-            distance = np.abs(pixels[target] - pixels[source]) - 0.5
-            envelope = np.minimum((decay / np.maximum(distance, decay)).prod(axis=1), HIGHEST)
-            level = envelope * signal[source] / signal[target]
-            pairs = np.flatnonzero(level >= LEAST_LEVEL * (1 + (distance.max(axis=1) < NEAR)))
+            source, target = sources[near["i"]], asked[near["j"]]
+            down, across = (np.abs(axis[target] - axis[source]) for axis in pixels.T)
+            level = envelope[down, across] * signal[source] / signal[target]
+            pairs = np.flatnonzero(level >= least[down, across])
             for batch in np.array_split(pairs, len(pairs) // PAIRS_AT_ONCE + 1):
                 yield source[batch], target[batch], level[batch]

@@ -135,13 +135,15 @@ class Selection:
         check()
 
         is_bright = (amplitude >= self.least_amplitude) & (amplitude > 0)
-        is_tried = ~is_bright & (amplitude > 0)
+        rows, cols = np.ogrid[window.slices]
+        is_inside = tile.contains(rows, cols)
+        is_tried = ~is_bright & (amplitude > 0) & is_inside
         if self.removes_ghosts:
             is_peak = local_maxima(mean)
             is_tried &= is_peak & ~in_far_lobes(mean / self.background, self._decay)
         coherent = np.where(is_bright, 1, self._coherent(window, values, is_tried))
         down, across = np.nonzero(coherent)
-        inside = tile.contains(window.row + down, window.col + across)
+        inside = is_inside[down, across]
         label = "bright enough" if self._brightness.stack.header.has_amplitudes else "kept untested"
         counts = {label: np.count_nonzero(inside & is_bright[down, across])}
         passed: dict[str, np.ndarray] = {}
@@ -153,8 +155,8 @@ class Selection:
             pixels = down[peak], across[peak]
             looks = self._brightness.equalised(values[:, pixels[0], pixels[1], None])[..., 0].T
             levels = mean[pixels] / self.background
-            places = np.column_stack(pixels)
-            peak[peak] = ~side_lobes(places, levels, looks, self._decay, coherent[pixels])
+            places, known = np.column_stack(pixels), (coherent[pixels], is_inside[pixels])
+            peak[peak] = ~side_lobes(places, levels, looks, self._decay, *known)
             passed["not side lobes"] = peak
         if criteria.max_dispersion is not None:
             passed["steady enough"] = dispersion[down, across] <= criteria.max_dispersion

@@ -116,9 +116,12 @@ class NLS(Estimator):
         looks = np.flatnonzero(may_be_ghost & (double.cost > DOUBTFUL * samples) | (not is_linear))
         if len(looks):
             part, fit, hope = batch.take(looks), double.take(looks), hope.take(looks)
-            runner_up = np.where(single.start == 1, singles[0], singles[1])
-            starts = self._extended(part, on_grid(part, runner_up[..., looks]))
-            fit.improve(best_fit(part, starts, 2, 3, self.polish, hope))
+            runner_up = np.where(single.start == 1, singles[0], singles[1])[..., looks]
+            starts = self._extended(part, on_grid(part, runner_up))
+            # A seasonal swing has aliases at one cycle a year, which may take the first places.
+            for other in (runner_up, singles[2][..., looks]):
+                starts += self._pairs(part, other)
+            fit.improve(best_fit(part, starts, 3, 3, self.polish, hope))
             double.put(looks, self._exchanged(part, fit, 1, hope))
         return double
 

@@ -73,7 +73,7 @@ def _store_styles(layer: Any) -> bool:
     names, default = manager.styles(), manager.currentStyle()
     for name in sorted(names, key=lambda name: name == default):
         manager.setCurrentStyle(name)
-        save(name if len(names) > 1 else layer.name(), "", name == default, "")
+        save(layer.name() if manager.isDefault(name) else name, "", name == default, "")
     return layer.listStylesInDatabase()[0] >= len(names)
 
 

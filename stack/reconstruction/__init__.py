@@ -1,4 +1,5 @@
 """The whole job, from any source to geocoded points and a report: for QGIS and for Python.
 
-May import: storage, tables, points, sources, calibration, inversion, geocoding, steps, reports.
+May import: storage, tables, points, sources, calibration, inversion, geocoding, tiling, steps,
+reports.
 """

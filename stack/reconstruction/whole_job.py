@@ -33,6 +33,7 @@ from ..steps.select_looks import Criteria, select_looks
 from ..steps.timeseries import TimeSeries
 from ..storage.stack import Stack
 from ..storage.writer import write_stack
+from ..tiling.cluster import connect
 from .report import Overview, save_report
 from .workspace import Relay, Spool, kept_stack, key_of
 
@@ -90,6 +91,9 @@ class _Job:
         with monitor.part(0, 0.02):
             source = open_source(plan.source, monitor, plan.extent, plan.dem or None)
         drafts.staging.protect(source.files)
+        if plan.scheduler:
+            # A wrong address is better told now than after the calibration.
+            connect(plan.scheduler).close()
         is_placeable = self._can_geocode(source.stack)
         with monitor.part(0.02, 0.4):
             stack = self._calibrated(source)

@@ -98,9 +98,10 @@ def test_every_destination_keeps_values_style_and_record(copy, tmp_path, name):
 def test_a_geopackage_stores_every_named_style(qgis_app, copy, tmp_path):
     def style(layer):
         layer.styleManager().addStyleFromLayer("Plain")
-        style_heights(layer)
+        layer.setRenderer(coloured)
 
     layer = open_layer(copy()["POINTS"])
+    coloured = layer.renderer().clone()
     layer.setRenderer(QgsNullSymbolRenderer())
     assert Dress(style).store(layer)
     assert "Plain" in layer.listStylesInDatabase()[2]

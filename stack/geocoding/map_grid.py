@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,15 @@ from ...solvers.errors import SartomoError
 from ...solvers.terrain.surface import filled
 from ..monitor import Monitor
 from ..storage.earth import wrapped
-from ..storage.fields import Field, RasterField
+from ..storage.fields import RasterField
 from ..storage.grid import Grid, Window
 from ..storage.projection import DEGREES, Projection, system
-from ..storage.rasters import BLOCK, RasterWriter, streaming_windows
+from ..storage.rasters import BLOCK, RasterWriter
 from ..storage.stack import Stack
 from .locator import Locator
 
+# A one-layer image in windows that are one block high, each with its values.
+Tiles = Iterable[tuple[Window, np.ndarray]]
 TILE = 512
 # Gaps of up to this many pixels are filled, since slopes that face the sensor stretch pixels.
 GAP = 4
@@ -32,16 +35,16 @@ def grid_around(x: np.ndarray, y: np.ndarray, cell: float, crs: str) -> Grid:
 
 
 def write_on_map(
-    stack: Stack, image: Field, name: str, path: str | Path, crs: str, monitor: Monitor
+    stack: Stack, image: Tiles, name: str, path: str | Path, crs: str, monitor: Monitor
 ) -> None:
-    """Put each pixel of a one-layer field where it lies on the stack's height raster.
+    """Put each pixel of an image where it lies on the stack's height raster.
 
     A cell has the area of a pixel, and the mean of those that fall in it.
     """
     with tempfile.TemporaryDirectory(dir=Path(path).parent) as folder:
         placed = RasterField(Path(folder) / "placed.tif", (1, 2, 3))
         monitor.stage(0, 0.6)
-        blocks, boxes, steps = _place_pixels(stack, image, placed.path, crs, monitor)
+        blocks, boxes, steps = _place_pixels(stack, image, placed.path, crs)
         area = np.ptp(boxes[:, :2]) * np.ptp(boxes[:, 2:]) / stack.grid.window.size
         cell = float(f"{max(abs(np.linalg.det(steps)), area / MOST_CELLS_A_PIXEL) ** 0.5:.2g}")
         grid = grid_around(boxes[:, :2], boxes[:, 2:], cell, system(crs).ExportToWkt())
@@ -63,7 +66,7 @@ def write_on_map(
 
 
 def _place_pixels(
-    stack: Stack, image: Field, path: str | Path, crs: str, monitor: Monitor
+    stack: Stack, image: Tiles, path: str | Path, crs: str
 ) -> tuple[list[Window], np.ndarray, np.ndarray]:
     """Write value, x and y. Gives the blocks that have any, their (west, east, south, north), and
     a pixel's usual steps in x and y (2) down and across (2).
@@ -74,7 +77,7 @@ def _place_pixels(
     with RasterWriter(
         path, Grid(*stack.grid.window[2:]), ["value", "x", "y"], np.float64
     ) as writer:
-        for window in monitor.track(streaming_windows(stack.grid, stack.bands)):
+        for window, values in image:
             longitude, latitude, _ = locate.unfilled(*np.mgrid[window.slices].reshape(2, -1))
             x, y = to_map(wrapped(longitude), latitude)
             if in_degrees and np.isfinite(x).any():
@@ -82,7 +85,7 @@ def _place_pixels(
                 first = np.nanmin(x) if first is None else first
                 x = first + wrapped(x - first)
             places = np.reshape([x, y], (2, window.rows, window.cols))
-            writer.write(window, np.concatenate([image(window), places]))
+            writer.write(window, np.concatenate([values, places]))
             for block in window.tiles(BLOCK, BLOCK):
                 own = places[:, :, block.col - window.col :][:, :, : block.cols]
                 if np.isfinite(own).any():

@@ -122,9 +122,8 @@ class _Job:
         record["verdict"] = monitor.verdict
         if drafts.amplitude:
             with monitor.part(0.96, 0.99):
-                write_amplitude(
-                    stack, drafts.amplitude, geocoding.crs if geocoding else "", monitor
-                )
+                crs = geocoding.crs if geocoding else ""
+                write_amplitude(stack, drafts.amplitude, crs, monitor, plan.threads, plan.scheduler)
         if drafts.report:
             save_report(drafts.report, overview, monitor)
         monitor.check()

@@ -17,7 +17,7 @@ from .mixture import Mixture
 
 LEAST_POINTS, MOST_POINTS, MOST_NODES = 10, 500_000, 30_000
 # The sides of a seed's cell and of the plate's, in point spacings, and the least in metres.
-SEED_CELL, NODE_CELL, LEAST_CELL = 2.8, 3.5, 8.0
+SEED_CELL, NODE_CELL, LEAST_SEED_CELL, LEAST_NODE_CELL = 2.8, 3.5, 8.0, 20.0
 # The widest roof that is bridged, and the lowest step that is a building's (m).
 WIDEST_ROOF, LOWEST_STEP = 400.0, 1.5
 # The plate's prior is exp(−∫‖curvature‖²/(2·bending)). From a plain to steep hills:
@@ -59,8 +59,8 @@ def bare_ground(
         used &= np.random.default_rng(0).random(len(x), np.float32) < MOST_POINTS / len(x)
     x, y, z, stdev = (np.asarray(column[used], dtype=float) for column in (x, y, z, stdev))
     apart = spacing(x, y)
-    nodes = Lattice.over(x, y, max(NODE_CELL * apart, 1.5 * LEAST_CELL), MOST_NODES)
-    cells = Lattice.over(x, y, max(SEED_CELL * apart, LEAST_CELL), 20 * MOST_NODES)
+    nodes = Lattice.over(x, y, max(NODE_CELL * apart, LEAST_NODE_CELL), MOST_NODES)
+    cells = Lattice.over(x, y, max(SEED_CELL * apart, LEAST_SEED_CELL), 20 * MOST_NODES)
     heights, noise = _through_seeds(nodes, cells, x, y, z)
     mixture, bending, home = Mixture(noise), FIRST_BENDING, nodes.cells(x, y)
     for done in range(ROUNDS):

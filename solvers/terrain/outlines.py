@@ -108,7 +108,7 @@ def find_shift(
 
     middles, halves = outlines.squares()
     near = np.flatnonzero(np.isfinite(tree.query(middles, distance_upper_bound=50)[0]))
-    if not len(near):
+    if not len(near) or blur > MOST_SHIFT:
         return 0j
     chosen = near[:: len(near) // SHIFT_PARTS + 1]
     points = np.unique(in_squares(tree, middles, halves + MOST_SHIFT, chosen).point)
@@ -137,5 +137,6 @@ def find_shift(
     for step, reach in ((MOST_SHIFT / 3, 3), (1.0, 1), (0.5, 1), (0.25, 1)):
         steps = step * np.arange(-reach, reach + 1)
         shifts = (best + steps[:, None] + 1j * steps).ravel()
+        shifts = shifts[np.maximum(abs(shifts.real), abs(shifts.imag)) <= MOST_SHIFT + 1e-9]
         best = shifts[np.argmax([score(shift, max(blur, 0.7 * step)) for shift in shifts])]
     return complex(best)

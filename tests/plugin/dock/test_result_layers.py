@@ -53,7 +53,9 @@ def test_tartu_from_import_to_a_profile(empty_dock, tartu, styled, shown, words)
     layer = dock.add(tartu[1])
     layer.setRenderer(QgsGraduatedSymbolRenderer(styled))
     assert np.abs(found["abs_height"] - found["height"]).min() > 20
-    for index in np.argsort(-found["coherence"])[:60:20]:
+    best = np.argsort(-found["coherence"])
+    # The last is alone in its look, so that the curve must peak at it.
+    for index in (*best[:60:20], best[found["scatterers"][best] == 1][0]):
         dock.click_point(layer, found["x"][index], found["y"][index])
         look = found["row"][index], found["col"][index]
         assert dock.explorer.result.main.look == look
@@ -61,7 +63,7 @@ def test_tartu_from_import_to_a_profile(empty_dock, tartu, styled, shown, words)
         assert "differs" not in dock.notes
     assert words in dock.panel.view.plot.axes.get_ylabel()
     heights, beam = dock.explorer.result.main.explained.beam
-    assert np.abs(dock.plotted() - heights[beam.argmax()]).min() < 10
+    assert dock.plotted() == pytest.approx([heights[beam.argmax()]], abs=10)
 
 
 def test_every_place_in_tartu_finds_its_look(empty_dock, tartu):

@@ -24,6 +24,7 @@ from qgis.core import (
 )
 
 from sartomo.processing_provider.algorithms.prepare.simulatestack import DEMO
+from sartomo.processing_provider.styles.buildings import style_buildings
 from sartomo.processing_provider.styles.layer_styles import STOREYS, VIRIDIS
 from sartomo.processing_provider.styles.view3d import style_geocoded
 from sartomo.stack.points.chunks import X, Y, Z
@@ -63,8 +64,9 @@ def run(algorithm: str, parameters: str) -> None:
 
 
 def save_project(points: QgsVectorLayer, buildings: QgsVectorLayer) -> None:
-    # A file opens with its default style alone.
+    # A file opens with its default style alone, and here without its 3-D part.
     style_geocoded(points)
+    style_buildings(buildings)
     amplitude = QgsRasterLayer(str(FOLDER / "amplitude.tif"), "Radar image")
     errors = QgsVectorLayer(str(FOLDER / "matches.gpkg"), "Height errors")
     stack = QgsRasterLayer(str(FOLDER / "calibrated.tif"), "Calibrated stack")

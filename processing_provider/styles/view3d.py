@@ -36,6 +36,8 @@ def _follow_map(layer: Any, shape: Callable[[Any], Any]) -> None:
         from qgis import _3d
     except ImportError:  # QGIS can be built without 3-D.
         return
+    # Only the desktop does this itself. Without it, a switch of styles drops their 3-D part.
+    _3d.Qgs3D.initialize()
     flat = QgsRuleBasedRenderer.convertFromRenderer(layer.renderer())
     if flat is None:
         return

@@ -1,3 +1,5 @@
+import sqlite3
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -75,9 +77,15 @@ def test_a_filter_or_geocoding_changes_no_series(run, timeseries, city):
     assert read_columns(placed)["z"] == pytest.approx(read_columns(placed)["abs_height"])
 
 
-def test_qgis_process_writes_a_shapefile(city, tmp_path):
-    qgis_process("timeseries", STACK=city[0], INPUT=city[2], OUTPUT=tmp_path / "series.shp")
-    assert np.nanmin(series_of(tmp_path / "series.shp")[:, -1]) < -5
+def test_qgis_process_stores_each_style_with_its_3d_part(run, city, tmp_path):
+    points, series = tmp_path / "points.shp", tmp_path / "series.gpkg"
+    run("geocode", STACK=city[0], INPUT=city[2], OUTPUT=points)
+    qgis_process("timeseries", STACK=city[0], INPUT=points, OUTPUT=series)
+    assert np.nanmin(series_of(series)[:, -1]) < -5
+    with closing(sqlite3.connect(series)) as database:
+        styles = dict(database.execute("SELECT styleName, styleQML FROM layer_styles"))
+    assert {"Height", "Velocity", "Displacement"} < set(styles)
+    assert all("<renderer-3d" in style and 'shape="cube"' in style for style in styles.values())
 
 
 def test_what_can_have_no_series_is_refused_before_any_output(run, timeseries, city, tmp_path):

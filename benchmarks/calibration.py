@@ -1,4 +1,4 @@
-"""The figures of docs/calibration.md, through the Processing algorithms."""
+"""The figures of docs/calibration.md and docs/selection.md, through the Processing algorithms."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedbac
 
 import sartomo
 from sartomo.benchmarks import calibration_scenes as scenes
+from sartomo.benchmarks.pages import markdown, publish
 from sartomo.solvers.simulation.twin import munich_twin
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.steps.simulate import Scene, Simulation
@@ -24,6 +25,7 @@ REACHES = (5, 10, 20)
 # Pixels to a resolution cell, and the Hamming coefficient.
 RESPONSES = ((1.1, 1.0), (1.2, 0.75), (1.5, 1.0), (2.0, 0.6), (2.0, 1.0), (3.0, 1.0))
 TWIN = munich_twin()
+FOUND = ("Singles found", "Doubles found")
 
 
 class Score(NamedTuple):
@@ -79,30 +81,41 @@ def simulator_screens(size: int, seed: int) -> np.ndarray:
 
 
 def atmosphere_table(folder: Path) -> None:
-    print(f"| Screens | Singles % | Doubles % | Error ratio within {REACHES} px | Least possible |")
     towns = [scenes.town(SIZE, seed) for seed in SEEDS]
     clear = [invert(town, None, folder) for town in towns]
     base = _mean([score(*pair) for pair in zip(towns, clear)])
-    print(f"| None | {base.singles:.1%} | {base.doubles:.1%} | {base.errors.round(2)} m | |")
-    kinds = {"Simulator": [simulator_screens(SIZE, seed) for seed in SEEDS]}
+    rows = [["None", *_percent(base[:2]), *(f"{error:.2f} m" for error in base.errors)]]
+    kinds = {"The simulator's": [simulator_screens(SIZE, seed) for seed in SEEDS]}
     for length in (80, 40, 20):
-        kinds[f"{length} px"] = [scenes.screens(len(TWIN), SIZE, length, seed) for seed in SEEDS]
+        hazes = [scenes.screens(len(TWIN), SIZE, length, seed) for seed in SEEDS]
+        kinds[f"Correlated over {length} pixels"] = hazes
     for name, hazes in kinds.items():
         found = _mean([score(t, invert(t, haze, folder)) for t, haze in zip(towns, hazes)])
         best = _mean([score(t, h + scenes.leak(haze)) for t, h, haze in zip(towns, clear, hazes)])
-        ratios = " | ".join(str((each.errors / base.errors).round(2)) for each in (found, best))
-        print(f"| {name} | {found.singles:.1%} | {found.doubles:.1%} | {ratios} |", flush=True)
+        errors = (f"{own:.2f} m ({left:.2f})" for own, left in zip(found.errors, best.errors))
+        rows.append([name, *_percent(found[:2]), *errors])
+    header = ["Screens", *FOUND, *(f"Error within {reach} pixels" for reach in REACHES)]
+    publish("calibration.md", "heights", markdown(header, rows))
 
 
 def downtown_table(folder: Path) -> None:
-    print("| Screens | Singles % | Doubles % |")
     towns = [scenes.streets(SIZE // 2, seed, 0.004, 0.1) for seed in SEEDS]
     hazes = [scenes.screens(len(TWIN), SIZE // 2, 20, seed) for seed in SEEDS]
-    kinds = {"None, uncalibrated": [None] * 3, "None": [0 * h for h in hazes], "20 px": hazes}
+    kinds = {
+        "None, and not calibrated": [None] * len(SEEDS),
+        "None, but calibrated": [0 * haze for haze in hazes],
+        "Correlated over 20 pixels": hazes,
+    }
+    rows = []
     for name, each in kinds.items():
         found = [invert(town, haze, folder) for town, haze in zip(towns, each)]
-        rates = np.mean([scenes.detection_rates(t.heights, h) for t, h in zip(towns, found)], 0)
-        print(f"| {name} | {rates[0]:.1%} | {rates[1]:.1%} |", flush=True)
+        rates = [scenes.detection_rates(town.heights, h) for town, h in zip(towns, found)]
+        rows.append([name, *_percent(np.mean(rates, axis=0))])
+    publish("calibration.md", "downtown", markdown(["Screens", *FOUND], rows))
+
+
+def _percent(values: Any) -> list[str]:
+    return [f"{100 * value:.1f} %" for value in values]
 
 
 def _mean(scores: list[Score]) -> Score:
@@ -110,7 +123,7 @@ def _mean(scores: list[Score]) -> Score:
 
 
 def selection_table(folder: Path) -> None:
-    print("| Response | Targets | Kept % | Doubles kept % | Ghosts | Removed % |")
+    rows = []
     for response in RESPONSES:
         kept, double, ghosts = [], [], {"Keep": 0, "Auto": 0}
         for seed in SEEDS:
@@ -122,10 +135,11 @@ def selection_table(folder: Path) -> None:
                 ghosts[mode] += count
             kept += list(found)
             double += list(found[targets.is_double])
-        print(
-            f"| {response} | {len(kept)} | {np.mean(kept):.1%} | {np.mean(double):.1%} | "
-            f"{ghosts['Keep']} | {1 - ghosts['Auto'] / ghosts['Keep']:.1%} |"
-        )
+        shares = np.mean(kept), np.mean(double), 1 - ghosts["Auto"] / ghosts["Keep"]
+        window = "None" if response[1] == 1 else f"Hamming {response[1]}"
+        rows.append([f"{response[0]:g}", window, str(len(kept)), *_percent(shares)])
+    header = ["Pixels to a resolution cell", "Window", "Targets", "Kept", "Doubles kept"]
+    publish("selection.md", "lobes", markdown([*header, "Ghosts removed"], rows))
 
 
 def main() -> None:

@@ -16,6 +16,8 @@ PAIRS, DISTANCES = 10_000, 10
 LONG_WAVES = 1500.0
 # From this share of doubles, their lower scatterers outline the streets.
 DOWNTOWN = 0.5
+# Ripples that are mostly the ground's own are left alone.
+LEAST_SHARE = 0.4
 
 
 def likely_errors(model: PhaseModel, screens: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -69,4 +71,5 @@ def street_ripples(
         weights = streets / (1 + (misfit[:, 0] / (3 * np.median(misfit[streets]) + 1e-6)) ** 4)
     ripples = plate.fit(values, weights, max(stiffness, 1)) - plate.fit(values, weights, LONG_WAVES)
     seen = weights @ np.square(plate.at_points @ ripples)
-    return ripples[:, 0] * min(seen[1:].mean() / (seen[0] + 1e-12), 1)
+    share = min(seen[1:].mean() / (seen[0] + 1e-12), 1)
+    return ripples[:, 0] * (share if share > LEAST_SHARE else 0)

@@ -17,10 +17,10 @@ from sartomo.benchmarks.pages import ROOT, markdown, publish
 from sartomo.solvers.inversion.scatterers import Table, joined, rows_of
 from sartomo.solvers.inversion.settings import Settings
 from sartomo.solvers.simulation.echoes import turning_points
+from sartomo.stack.inversion.pixels import invert_pixels
 from sartomo.stack.inversion.planning import inversion_for
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.points.reader import PointFile
-from sartomo.stack.steps.invert_looks import invert_pixels
 from sartomo.stack.steps.simulate import Scene, Simulation
 from sartomo.stack.steps.timeseries import TimeSeries
 from sartomo.stack.storage.stack import open_stack

@@ -14,8 +14,8 @@ from ...solvers.inversion.inverter import Inversion
 from ...solvers.inversion.scatterers import Table
 from ...solvers.spectra.multilook import Spectrum
 from ...stack.history.histories import Histories, histories
+from ...stack.inversion.pixels import beam_pixels, explain_look, invert_pixels
 from ...stack.inversion.planning import inversion_for
-from ...stack.steps.invert_looks import beam_pixels, explain_look, invert_pixels
 from ...stack.steps.tomogram import profiles
 from .comparisons import Setup, variant
 from .height_kinds import ABSOLUTE, GeocodedLayer, HeightScale, inverted_kind

@@ -9,9 +9,9 @@ import numpy as np
 from ...solvers.estimators.base import Check
 from ...solvers.inversion.inverter import Explained, Inversion
 from ...solvers.inversion.scatterers import Table
-from ..inversion.planning import inversion_for, look_sources  # noqa: F401
 from ..storage.fields import sample
 from ..storage.stack import Stack
+from .planning import look_sources
 
 
 def explain_look(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ class Brightness:
     usual_variance: float
     # Each band's correlation of log amplitudes with the mean of all.
     likeness: np.ndarray
+    # The share of the bands' differences (dB) that bright looks have too. The rest is clutter.
+    gain_share: float
 
     @classmethod
     def measure(cls, stack: Stack, monitor: Monitor) -> Brightness:
@@ -60,8 +62,15 @@ class Brightness:
         levels = (sums[1] / counts[1] if counts[1].all() else sums[0] / counts[0]).astype("f4")
         sample = np.concatenate(samples, axis=1) / levels[:, None]
         if not sample.size:
-            return cls(stack, levels, 0.0, np.zeros(stack.bands))
-        return cls(stack, levels, float(np.percentile(sample.var(axis=0), 25)), _likeness(sample))
+            return cls(stack, levels, 0.0, np.zeros(stack.bands), 1.0)
+        variance = float(np.percentile(sample.var(axis=0), 25))
+        return cls(stack, levels, variance, _likeness(sample), _gain_share(sample, levels))
+
+    @property
+    def of_scatterers(self) -> Brightness:
+        """With the levels that scatterers have, around 1. Wet soil and noise do not change them."""
+        levels = self.levels**self.gain_share
+        return replace(self, levels=levels / levels.mean())
 
     def equalised(self, values: np.ndarray) -> np.ndarray:
         """(bands, rows, cols) with the same mean amplitude in each band."""
@@ -84,6 +93,14 @@ class Brightness:
         scale = 1.0 if pairs is None else 2**0.5 if pairs.hub is None else 2.0
         spreads = scale * np.sqrt([variance, likely]) / np.where(mean > 0, mean, 1)
         return Statistics(mean, *np.where(count >= least_bands(self.stack), spreads, np.inf))
+
+
+def _gain_share(equalised: np.ndarray, levels: np.ndarray) -> float:
+    """The slope of the brightest looks' log amplitudes on the bands' log levels."""
+    mean, logs = equalised.mean(axis=0), np.log(levels) - np.log(levels).mean()
+    bright = np.argsort(-mean)[: max(len(mean) // 100, 50)]
+    left = np.median(np.log(equalised[:, bright] / mean[bright]), axis=1)
+    return float(np.clip(1 + left @ logs / (logs @ logs + 1e-6), 0, 1))
 
 
 def _likeness(amplitudes: np.ndarray) -> np.ndarray:

@@ -68,7 +68,7 @@ def find_candidates(
             bright = np.where(np.isfinite(steadiness) & (mean > 1), -mean, np.inf)
             steady = np.where(noise <= stable_noise(stack), -np.inf, bright)
             chosen |= _cheapest(steady, window, cell) & np.isfinite(steady)
-        looks = brightness.equalised(values[:, chosen, None])[..., 0].T
+        looks = brightness.of_scatterers.equalised(values[:, chosen, None])[..., 0].T
         beats = find_beats(model, looks)
         noise = np.minimum(noise[chosen], np.hypot(beats.noise, DOUBLE_NOISE))
         rank = np.where(is_picked[chosen], -1, noise)

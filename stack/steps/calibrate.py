@@ -168,16 +168,18 @@ def _with_fields(
 def _levelled(
     stack: Stack, brightness: Brightness, equalise: bool | None, monitor: Monitor
 ) -> Stack:
-    levels = brightness.levels
-    spread = 20 * np.log10(levels.max() / levels.min())
+    relative = brightness.of_scatterers
+    spread = 20 * np.log10(relative.levels.max() / relative.levels.min())
     uneven = f"The dates differ in brightness by {spread:.1f} dB, which can pass for layover."
-    if spread > UNEVEN_DB and equalise is None:
-        monitor.info(f"{uneven} They were made equally bright.")
-    elif not equalise:
-        if spread > UNEVEN_DB:
-            monitor.warn(
-                f"{uneven} Consider the advanced option 'Make all dates equally bright' (EQUALISE)."
-            )
+    if equalise:
+        relative = replace(brightness, levels=brightness.levels / brightness.levels.mean())
+    elif spread <= UNEVEN_DB:
         return stack
-    relative = replace(brightness, levels=levels / levels.mean())
+    elif equalise is None:
+        monitor.info(f"{uneven} They were made equally bright.")
+    else:
+        monitor.warn(
+            f"{uneven} Consider the advanced option 'Make all dates equally bright' (EQUALISE)."
+        )
+        return stack
     return replace(stack, read=lambda window: relative.equalised(stack.read(window)))

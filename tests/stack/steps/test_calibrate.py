@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from sartomo.benchmarks.calibration_scenes import leak, screens, streets
+from sartomo.benchmarks.calibration_scenes import leak, noise, screens, streets
 from sartomo.solvers.geometry.acquisitions import Acquisitions
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.solvers.simulation.twin import munich_twin
@@ -213,6 +213,14 @@ def test_neither_layover_everywhere_nor_a_sliver_of_data_makes_a_date_bad(calibr
     values = hazy()
     values[3, :, 2:] = 0
     assert not calibrate(values).record["left_out"]
+
+
+def test_dates_are_equalised_for_their_gain_and_not_for_their_clutter(calibrate):
+    factors = np.random.default_rng(0).uniform(1, 2, (31, 1, 1))
+    clutter = 2 * (factors - 1) * noise(TOWN.images.shape, np.random.default_rng(1))
+    for values in (TOWN.images * factors, TOWN.images + clutter * (TOWN.counts == 0)):
+        levels = np.abs(calibrate(values, equalise=None).values[:, TOWN.stable]).mean(axis=1)
+        assert levels.std() < 0.02 * levels.mean()
 
 
 def test_a_mirror_is_named_and_not_flipped(calibrate):

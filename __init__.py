@@ -28,7 +28,15 @@ def reconstruct(source: Any, output: Any, **settings: Any) -> dict[str, str]:
     `SartomoError` for bad input, and then writes nothing.
     """
     # Here, since `invert` works without GDAL.
-    from .stack.reconstruction.from_python import reconstruct_files
+    try:
+        from .stack.reconstruction.from_python import reconstruct_files
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != "osgeo":
+            raise
+        raise SartomoError(
+            "Reading files needs GDAL's Python bindings. Install them with your system's package "
+            "(python3-gdal) or from conda-forge (gdal)."
+        ) from None
 
     return reconstruct_files(source, output, settings)
 

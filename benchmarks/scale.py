@@ -89,7 +89,7 @@ def step_rows(tiny: Run, runs: list[Run]) -> list[list[str]]:
             run.released[name].cpu - tiny.released[name].cpu,
             usage.cpu - tiny.steps[name].cpu,
         )
-        return f"{text}; {before / now:.1f} × as fast as {RELEASE}"
+        return f"{text}; {before / max(now, 0.01):.1f} × as fast as {RELEASE}"
 
     return [[f"`{name}`", *(cell(run, name) for run in (tiny, *runs))] for name in tiny.steps]
 

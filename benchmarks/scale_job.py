@@ -40,7 +40,9 @@ def main() -> None:
         if sys.argv[2:]:
             from distributed import LocalCluster
 
-            cluster = LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None)
+            cluster = LocalCluster(
+                n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            )
             settings["scheduler"] = resources.enter_context(cluster).scheduler_address
         resources.enter_context(one_blas_thread())
         start = time.process_time()

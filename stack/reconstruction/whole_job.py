@@ -20,7 +20,6 @@ from ..calibration.place import Place, pixel_at
 from ..geocoding.geocoder import Geocoder
 from ..inversion.planning import inversion_for
 from ..inversion.record import make_record
-from ..inversion.tiles import TileResult
 from ..monitor import UNUSABLE, Monitor
 from ..sources.crop import Extent
 from ..staging import Staging
@@ -110,8 +109,11 @@ class _Job:
         writer = drafts.points(fields, geocoding.crs if geocoding else stack.grid.crs, record)
 
         spool = Spool(self._folder / "points.npy")
-        with monitor.part(0.4, 0.86):
-            counts = self._invert(stack, source, inversion, series, spool)
+        with monitor.part(0.4, 0.76 if series else 0.86):
+            counts = self._invert(stack, source, inversion, spool)
+        if series and spool.count:
+            with monitor.part(0.76, 0.86):
+                spool = self._with_series(series, spool)
         overview = Overview(plan.source, stack, inversion, counts, spool.count, geocoding)
         with monitor.part(0.86, 0.96):
             for x, y, z, table in self._placed(stack, geocoding, spool):
@@ -193,12 +195,7 @@ class _Job:
         return ""
 
     def _invert(
-        self,
-        stack: Stack,
-        source: Source,
-        inversion: Inversion,
-        series: TimeSeries | None,
-        spool: Spool,
+        self, stack: Stack, source: Source, inversion: Inversion, spool: Spool
     ) -> Counter[str]:
         plan, monitor = self._plan, self._monitor
         is_whole = source.window == stack.grid.window
@@ -207,22 +204,26 @@ class _Job:
             tables = select_looks(stack, criteria, monitor, plan.threads, plan.scheduler)
             looks = np.hstack([np.array([t["row"], t["col"]], np.int32) for t in tables])
 
-        def write(result: TileResult) -> None:
-            table = result.scatterers
-            spool.add(series(table) if series and len(table["row"]) else table)
-
         with monitor.part(0.25, 1):
             scene = Scene(source.window, looks, threads=plan.threads, scheduler=plan.scheduler)
-            counts = invert_scene(stack, inversion, scene, write, monitor)
+            counts = invert_scene(
+                stack, inversion, scene, lambda tile: spool.add(tile.scatterers), monitor
+            )
         if not spool.count:
             monitor.find(
                 f"None of the {looks.shape[1]:,} looks holds a scatterer, so there are no points. "
                 "Check that the images are coregistered, and that their baselines are theirs.",
                 UNUSABLE,
             )
-        elif series:
-            series.summarise()
         return counts
+
+    def _with_series(self, series: TimeSeries, points: Spool) -> Spool:
+        spool = Spool(self._folder / "series.npy")
+        for table in series.each(points, self._plan.threads, self._plan.scheduler):
+            spool.add(table)
+            self._monitor.progress(spool.count / points.count)
+        series.summarise()
+        return spool
 
     def _placed(self, stack: Stack, geocoding: geocode.Geocoding | None, spool: Spool) -> Placed:
         monitor = self._monitor

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +21,7 @@ from ..monitor import Monitor
 from ..storage.fields import sample
 from ..storage.same_scene import check_origin
 from ..storage.stack import Stack
+from ..tiling.runner import Recipe, run_tiles
 
 SPAN = ("first_date", "last_date")
 # What changes with the height of a scatterer that is fitted again.
@@ -46,6 +49,7 @@ class TimeSeries:
         self._dates = dates_of(stack)
         _check_stack(stack, record, label, monitor)
         names = {name.lower() for name in fields}
+        self._made_from = tuple(sorted(names)), json.dumps(dict(record))
         names -= set() if "peak_day" in names else {"seasonal"}
         self._graph, settings = None, Settings()
         if record.get("kind") == "scatterers" and record.get("settings"):
@@ -76,6 +80,22 @@ class TimeSeries:
 
     def __call__(self, table: Table) -> Table:
         """The table with `added`. Scatterers that come or go get the fit of their own dates."""
+        result, counts = self._measure(table)
+        self._counts += counts
+        return result
+
+    def each(self, tables: Iterable[Table], threads: int, scheduler: str) -> Iterator[Table]:
+        """The same for many tables of whole looks, on threads or on a cluster."""
+        recipe = Recipe(_repeated, self._made_from)
+        results = run_tiles(
+            self._measure, tables, self._stack, recipe, threads, scheduler, self._monitor
+        )
+        with closing(results):
+            for result, counts in results:
+                self._counts += counts
+                yield result
+
+    def _measure(self, table: Table, _check: Any = None) -> tuple[Table, list[int]]:
         points = {name: np.asarray(table[name], dtype=float) for name in self.needed}
         self._check(points)
         # Merged layers may hold a point twice.
@@ -94,8 +114,7 @@ class TimeSeries:
             result[name] = table[name] + (result["height"] - table["height"])
         spans = np.sum(last - first + 1)
         ends = np.count_nonzero(first), np.count_nonzero(last < len(texts) - 1)
-        self._counts += len(first), *ends, spans, spans - np.count_nonzero(np.isfinite(measured))
-        return result
+        return result, [len(first), *ends, spans, spans - np.count_nonzero(np.isfinite(measured))]
 
     def summarise(self) -> None:
         points, built, gone, dates, nulls = self._counts.tolist()
@@ -161,6 +180,11 @@ class TimeSeries:
         fits = rows_of(fits, is_missing[fits["look"], fits["rank"] - 1])
         fits.update(row=rows[fits["look"]], col=cols[fits["look"]])
         return {name: fits[name] for name in points}
+
+
+def _repeated(stack: Stack, fields: tuple[str, ...], record: str) -> Any:
+    """The work on a table, in a worker's process."""
+    return TimeSeries(stack, fields, json.loads(record), Monitor())._measure
 
 
 def _check_stack(stack: Stack, record: Mapping[str, Any], label: str, monitor: Monitor) -> None:

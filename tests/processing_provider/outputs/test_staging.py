@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProperty,
     QgsRasterLayer,
     QgsRectangle,
+    QgsRemappingSinkDefinition,
 )
 
 from sartomo.processing_provider.base.algorithm import Algorithm
@@ -217,6 +218,20 @@ def test_a_table_in_another_database_survives_a_failed_run(copy, tmp_path):
     with pytest.raises(QgsProcessingException, match="also an input"):
         copy(POINTS=destination, SOURCE=source)
     assert read_columns(source)["height"].tolist() == [0, 1, 2, 3]
+
+
+def test_features_are_appended_only_by_a_run_that_succeeds(copy):
+    path = copy()["POINTS"]
+    layer, mapping = open_layer(path), QgsRemappingSinkDefinition()
+    mapping.setDestinationFields(layer.fields())
+    mapping.setDestinationWkbType(layer.wkbType())
+    mapping.addMappedField("height", QgsProperty.fromExpression("height + 4"))
+    destination = QgsProcessingOutputLayerDefinition(path)
+    destination.setRemappingDefinition(mapping)
+    with pytest.raises(QgsProcessingException, match="It broke"):
+        copy(POINTS=destination, FAIL=True)
+    copy(POINTS=destination)
+    assert read_columns(path)["height"].tolist() == list(range(8))
 
 
 def test_a_second_run_to_one_output_is_refused(copy, tmp_path):

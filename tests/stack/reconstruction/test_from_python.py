@@ -11,6 +11,7 @@ from sartomo.stack.points.reader import PointFile
 from sartomo.stack.reconstruction import whole_job
 from sartomo.stack.steps.simulate import Scene, Simulation
 from sartomo.stack.storage.writer import write_stack
+from sartomo.stack.tiling import runner
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,24 @@ def test_a_killed_run_keeps_its_calibration_and_what_that_found(
     np.testing.assert_array_equal(heights(second / "a.gpkg"), heights(first / "a.gpkg"))
     assert PointFile(result["OUTPUT"]).record["stack"] == str(second / "a.stack.tif")
     assert not list(second.glob(".*"))
+
+
+def test_threads_and_a_cluster_give_the_same_files(stack, tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    def made(name, **settings):
+        files = {"output": tmp_path / f"{name}.gpkg", "amplitude": tmp_path / f"{name}.tif"}
+        sartomo.reconstruct(stack, **files, timeseries=True, quiet=True, **settings)
+        points = PointFile(files["output"])
+        cells = np.vstack([part for part, _ in points.cells(list(points.fields))])
+        return cells.tolist(), files["amplitude"].read_bytes()
+
+    expected = made("alone", threads=1)
+    assert made("threads", threads=2) == expected
+    options = {"processes": False, "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **options) as cluster:
+        monkeypatch.delattr(runner, "on_threads")
+        assert made("cluster", scheduler=cluster.scheduler_address) == expected
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import datetime as dt
 import h5py
 import numpy as np
 from helpers import save_raster
-from osgeo import gdal
 from processor_layouts import DAYS, FREQUENCY, moment, put
 from processor_scene import DATES, LINE_TIME, NEAR_RANGE, REFERENCE, WAVELENGTH, geodetic
 
@@ -137,10 +136,9 @@ def write_biomass(folder, scene, applied="", kz_sign=1, errors=0.0, orbits=True)
         for part, values in (("abs", np.abs(bands)), ("phase", np.angle(bands))):
             path = product / "measurement" / f"{stem}_i_{part}.tiff"
             save_raster(path, np.float32(values), no_data=-9999)
-            gdal.Open(str(path), gdal.GA_Update).SetMetadataItem(
-                "PolarisationsSequence", "HH HV VV"
-            )
+        names = "".join(_tags(polarisation=name) for name in ("HH", "XX", "VV"))
         blocks = _tags(
+            acquisitionInformation=_tags(polarisationList=names),
             instrumentParameters=_tags(radarCarrierFrequency=FREQUENCY),
             sarImage=_tags(
                 firstSampleSlantRangeTime=2 * NEAR_RANGE / LIGHT_SPEED,

@@ -45,7 +45,10 @@ class Product:
         self._images = [self._file(f"measurement/*_i_{part}.tif*") for part in ("abs", "phase")]
         dataset = files.open(self._images[0])
         self.grid = Grid(dataset.RasterYSize, dataset.RasterXSize)
-        names = (dataset.GetMetadataItem("PolarisationsSequence") or "").replace("XX", "HV").split()
+        # An image whose cross-polar bands are merged does not name its bands.
+        listed = document.iterfind(".//acquisitionInformation/polarisationList/polarisation")
+        text = dataset.GetMetadataItem("PolarisationsSequence")
+        names = (text or " ".join(each.text or "" for each in listed)).replace("XX", "HV").split()
         if len(names) != dataset.RasterCount:
             raise SartomoError(f"{self._images[0]} does not name its polarisations. {AGAIN}")
         self.polarisations: list[str] = names

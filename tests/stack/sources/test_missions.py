@@ -227,6 +227,19 @@ def test_biomass_wavenumbers_are_checked_against_the_orbits(slope, load, monitor
     assert any("not checked" in line for line in monitor.infos)
 
 
+def test_biomass_bands_are_named_by_the_image_or_else_the_annotation(slope, load, tmp_path):
+    def size(polarisation):
+        stack = load(tmp_path, polarisation=polarisation)
+        return np.abs(stack.read(stack.grid.window))
+
+    write_biomass(tmp_path, slope)
+    assert size("HH") == pytest.approx(np.abs(slope.slcs) / 2, rel=1e-5)
+    assert size("HV")[0] == pytest.approx(np.abs(slope.echo) / 4, rel=1e-5)
+    for path in tmp_path.glob("*/measurement/*abs.tiff"):
+        gdal.Open(str(path), gdal.GA_Update).SetMetadataItem("PolarisationsSequence", "VV HV HH")
+    assert size("HH") == pytest.approx(np.abs(slope.slcs), rel=1e-5)
+
+
 def test_biomass_gaps_and_faults(slope, load, tmp_path):
     write_biomass(tmp_path, slope)
 

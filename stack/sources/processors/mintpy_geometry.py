@@ -16,6 +16,7 @@ from ..reading.files import Files, as_heights, as_positions, listing
 from ..reading.hdf5 import Hdf5File
 from ..reading.headers import Entries
 from ..viewing.angles import Angles, ranges_from_incidence
+from ..viewing.polynomials import fit_nodes
 
 CORNER = ("SUBSET_XMIN", "SUBSET_YMIN")
 ATTRIBUTES = (
@@ -54,6 +55,14 @@ class Geometry:
             azimuth = NodeField.constant(90 - attributes.number("HEADING"))
         self._angles = Angles(file.raster("incidenceAngle", grid), azimuth)
         dem, self._ranges = optional("height"), optional("slantRangeDistance")
+        if self._ranges and grid.has_crs and "HEIGHT" in attributes:
+            # For ARIA's products, MintPy fills this with the swath's nearest range.
+            ranges = sample(self._ranges, *fit_nodes(grid.window))
+            if len(np.unique(ranges[np.isfinite(ranges)])) == 1:
+                files.monitor.info(
+                    "The slant range is constant, so it is taken from the incidence."
+                )
+                self._ranges = None
         self.dem, self.positions = as_heights(dem) if dem else None, None
         latitude, longitude = optional("latitude"), optional("longitude")
         if latitude and longitude and not grid.has_crs:

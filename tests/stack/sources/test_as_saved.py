@@ -103,6 +103,16 @@ def test_mintpy_interferograms(geometry, load, monitor, request, tmp_path):
     assert not monitor.warnings
 
 
+def test_mintpy_with_one_range_for_the_whole_swath(map_scene, load, tmp_path):
+    radii = (
+        np.linalg.norm(each, axis=-1).mean() for each in (map_scene.sensors(), map_scene.ground)
+    )
+    write_mintpy(tmp_path, map_scene, HEIGHT=np.subtract(*radii))
+    with h5py.File(tmp_path / "inputs" / "geometryGeo.h5", "a") as file:
+        file["slantRangeDistance"][:] = 0.85 * map_scene.ranges.mean()
+    check_heights(load(tmp_path), map_scene)
+
+
 def test_mintpy_from_a_processor_of_unknown_sign(scene, load, monitor, tmp_path):
     stack = load(write_mintpy(tmp_path, scene, PROCESSOR="aria"))
     assert beamform(stack, 0, reach=40)[0] == pytest.approx(-scene.above_ground, abs=0.15)

@@ -61,10 +61,17 @@ def sample_columns(layer: Any, fields: Sequence[str]) -> dict[str, np.ndarray]:
         request.setFilterFids(ids.tolist())
     features, columns = list(layer.getFeatures(request)), {}
     for field in fields:
-        cells = (feature[field] for feature in features)
-        values = np.array([float(cell) for cell in cells if not is_null(cell) and cell != ""])
+        values = np.array([_number(feature[field]) for feature in features])
         columns[field] = values[np.isfinite(values)]
     return columns
+
+
+def _number(cell: Any) -> float:
+    """NaN for null, and for a text that QGIS's expressions would not read as a number either."""
+    try:
+        return np.nan if is_null(cell) else float(cell)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def sample_values(layer: Any, field: str) -> np.ndarray:

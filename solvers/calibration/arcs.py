@@ -103,12 +103,14 @@ class ArcSearch:
         found = self.first(kz, arcs)
         for search in self._wider:
             again = np.flatnonzero(promising & (found.coherence < CLEAR))
-            if not len(again) or search.chance > CLEAR:
+            if not len(again) or self.first.chance > CLEAR:
                 continue
             wider = search(kz, arcs[again])
             # The log of the likelihood ratio must pay for the nodes that were tried.
             ratio = (1.001 - found.coherence[again]) / (1.001 - wider.coherence)
             gain = search.model.freedom / 2 * np.log(ratio) - np.log(len(search.nodes))
+            if gain.max() <= 0 or search.chance > CLEAR:
+                continue
             better = (gain > 0) & (wider.coherence > search.chance + 0.05)
             for kept, new in zip(found, wider):
                 kept[again[better]] = new[better]

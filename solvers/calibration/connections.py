@@ -95,12 +95,12 @@ def consistent(
     Least squares are reweighted, first toward the least absolute misfit and then so that arcs
     which miss stop counting.
     """
-    trust = np.ones(len(arcs))
+    trust, misfit = np.ones(len(arcs)), np.zeros(len(arcs))
     for power in np.linspace(1, 2, REWEIGHTINGS):
         check()
-        values = integrate(count, arcs, differences, weights * trust)
+        values, earlier = integrate(count, arcs, differences, weights * trust), misfit
         misfit = np.linalg.norm(values[arcs[:, 1]] - values[arcs[:, 0]] - differences, axis=1)
-        if misfit.max() < tolerance / 2:
+        if np.abs(misfit - earlier).max() < tolerance / 4:
             break
         trust = (1 + 4 * misfit / tolerance) ** -power
     return misfit < tolerance

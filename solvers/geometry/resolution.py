@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..numerics.phasors import phasors
 from .acquisitions import Acquisitions
 from .bounds import height_bound
 from .graph import Graph
@@ -49,7 +50,7 @@ def response(kz: np.ndarray, offsets: np.ndarray, paired: bool = False) -> np.nd
     """
     total = np.zeros(len(offsets), dtype=complex)
     for part in np.array_split(kz, len(kz) // 256 + 1):
-        total += np.exp(1j * np.outer(offsets, part)).sum(axis=1)
+        total += phasors(np.outer(offsets, part)).sum(axis=1)
     return (total.real if paired else np.abs(total)) / len(kz)
 
 

@@ -103,7 +103,7 @@ class RasterWriter:
 
     def __init__(self, path: str | Path, grid: Grid, names: Sequence[str], dtype: Any) -> None:
         self._problem = f"Cannot write {Path(path).name}"
-        self._path, self._grid = path, grid
+        self._notes, self._grid = Path(f"{path}.aux.xml"), grid
         rows, cols = (min(BLOCK, -(-length // 16) * 16) for length in (grid.rows, grid.cols))
         options = ["TILED=YES", f"BLOCKXSIZE={cols}", f"BLOCKYSIZE={rows}", "INTERLEAVE=BAND"]
         kind = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
@@ -112,6 +112,8 @@ class RasterWriter:
                 str(path), grid.cols, grid.rows, len(names), kind, [*options, "BIGTIFF=IF_SAFER"]
             )
             self._dataset.SetGeoTransform(grid.transform)
+            # Those of an earlier file of this name would override what is written now.
+            self._notes.unlink(missing_ok=True)
             self._dataset.SetProjection(grid.crs)
             for number, name in enumerate(names, 1):
                 band = self._dataset.GetRasterBand(number)
@@ -143,8 +145,11 @@ class RasterWriter:
                 self._dataset = None
         if not self._grid.has_crs:
             # GeoTIFF loses the axis names, and QGIS would then see two CRSs in raster and points.
-            notes = f"<PAMDataset><SRS>{escape(self._grid.crs)}</SRS></PAMDataset>"
-            Path(f"{self._path}.aux.xml").write_text(notes, encoding="utf-8")
+            crs, notes = f"<SRS>{escape(self._grid.crs)}</SRS>", "<PAMDataset></PAMDataset>"
+            # Before 3.4.2, GDAL puts metadata of over 32,000 bytes there.
+            if self._notes.exists():
+                notes = self._notes.read_text(encoding="utf-8")
+            self._notes.write_text(notes.replace(">", f">{crs}", 1), encoding="utf-8")
 
 
 def streaming_windows(grid: Grid, bands: int) -> list[Window]:

@@ -17,7 +17,9 @@ from sartomo.solvers.geometry.acquisitions import Acquisitions
 from sartomo.solvers.geometry.graph import Graph
 from sartomo.stack.monitor import Monitor
 from sartomo.stack.storage.fields import NodeField
-from sartomo.stack.storage.grid import Window
+from sartomo.stack.storage.grid import Grid, Window
+from sartomo.stack.storage.projection import system
+from sartomo.stack.storage.rasters import RasterWriter
 from sartomo.stack.storage.stack import is_stack, open_stack
 from sartomo.stack.storage.writer import write_stack
 
@@ -49,6 +51,21 @@ def by_hand(tmp_path_factory):
     folder = tmp_path_factory.mktemp("by_hand")
     with_metadata(folder / "old.geometry.tif", VALUES.real, "STACK_ID", "0123abcd")
     return lambda text, values=VALUES: with_metadata(folder / "old.tif", values, "SARTOMO", text)
+
+
+def test_metadata_that_an_old_gdal_keeps_beside_the_file_survives(tmp_path):
+    path, notes = tmp_path / "a.tif", tmp_path / "a.tif.aux.xml"
+    beside = '<PAMDataset><Metadata><MDI key="{}">1</MDI></Metadata></PAMDataset>'
+    notes.write_text(beside.format("STALE"))
+    grid = Grid(2, 3)
+    with RasterWriter(path, grid, ["a"], np.float32):
+        assert not notes.exists()
+        notes.write_text(beside.format("LONG"))
+    dataset = gdal.Open(str(path))
+    assert dataset.GetMetadataItem("LONG") == "1"
+    assert dataset.GetSpatialRef().GetAxisName(None, 0) == system(grid.crs).GetAxisName(None, 0)
+    stack = save_stack(tmp_path / "b.tif", VALUES, IMAGES, origin={"note": "ü" * 40_000})
+    assert open_stack(stack).header.origin["note"] == "ü" * 40_000
 
 
 def test_format_version_1_opens(by_hand):

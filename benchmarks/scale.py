@@ -82,7 +82,7 @@ def measure(release: Path, side: int) -> Run:
 def step_rows(tiny: Run, runs: list[Run]) -> list[list[str]]:
     def cell(run: Run, name: str) -> str:
         usage = run.steps[name]
-        text = f"{usage.seconds:.0f} s, {usage.megabytes:.0f} MB"
+        text = f"{usage.cpu:.0f} s, {usage.megabytes:.0f} MB"
         if name not in run.released or run is tiny:
             return text
         before, now = (

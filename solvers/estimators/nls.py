@@ -16,7 +16,7 @@ from typing import Callable
 import numpy as np
 
 from ..fitting.batch import Batch, Fit
-from ..fitting.search_grid import WHOLE, SearchGrid, blocks
+from ..fitting.search_grid import MOTION_SPACING, WHOLE, SearchGrid, blocks
 from ..fitting.starts import Hope, best_fit, on_grid
 from ..numerics.blas import product
 from ..numerics.phasors import phasors
@@ -86,7 +86,12 @@ class NLS(Estimator):
 
     @cached_property
     def _single_grid(self) -> SearchGrid:
-        return self.grid.coarse if self._has_motion else self.grid
+        if not self._has_motion:
+            return self.grid
+        # With a gauge the cost is not quadratic, and a fit needs a nearer start.
+        return (
+            self.grid.thinned(MOTION_SPACING / 2) if self.grid.model.has_gauge else self.grid.coarse
+        )
 
     def _singles(self, batch: Batch) -> list[np.ndarray]:
         grid = self._single_grid

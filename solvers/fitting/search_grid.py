@@ -60,11 +60,15 @@ class SearchGrid:
             for limit, length in zip(self.limits, self.shape)
         ]
 
+    def thinned(self, spacing: float) -> SearchGrid:
+        """With heights this far apart in RMS phase (rad), if they are closer now."""
+        step = max(self.steps[0], min(spacing / self.rates[0].std(), self.limits[0] / 2))
+        return SearchGrid(self.model, self.rates, self.limits, [step, *self.steps[1:]])
+
     @cached_property
     def coarse(self) -> SearchGrid:
         """With heights as far apart as the motions are, which is enough to find one lobe."""
-        step = max(self.steps[0], min(MOTION_SPACING / self.rates[0].std(), self.limits[0] / 2))
-        return SearchGrid(self.model, self.rates, self.limits, [step, *self.steps[1:]])
+        return self.thinned(MOTION_SPACING)
 
     @cached_property
     def first_two(self) -> SearchGrid:

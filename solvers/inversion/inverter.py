@@ -193,7 +193,7 @@ class Inversion(Resolved):
         tables = [empty(["look", *self.columns, *evidence_names(self.search.orders)])]
         at_limit: Counter[str] = Counter()
         beyond: Counter[str] = Counter()
-        prices = () if candidates else self.criterion(check).prices
+        prices = () if candidates else self.criterion(check).thresholds
         for found, scale in self._search(values, kz, typical, beyond, check, prices):
             scores, evidence = self._judged(found, candidates, check)
             orders[found.looks] = chosen = scores.argmin(axis=0)

@@ -67,12 +67,6 @@ class Criterion(NamedTuple):
             logs[order] = np.fmax(logs[order], logs[order - 1] - gain)
         return np.vstack([np.zeros(len(samples)), logs + penalties])
 
-    @property
-    def prices(self) -> list[float]:
-        """Each order's step in penalty, for a complete look."""
-        scores = self.scores(np.ones((len(self.unknowns), 1)), np.array([self.observations]))
-        return np.diff(scores[:, 0]).tolist()
-
     def table_scores(self, candidates: Table) -> np.ndarray:
         """The scores of each candidate's look."""
         orders, samples = len(self.unknowns), candidates["samples"]

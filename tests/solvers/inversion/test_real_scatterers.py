@@ -164,7 +164,7 @@ def test_a_wide_range_finds_near_and_far_pairs(model):
 def test_giving_up_on_hopeless_doubles_changes_no_result(motion):
     rng = np.random.default_rng(13)
     values = looks(spaced(2, RAYLEIGH, 1500, rng), 10, rng, amplitudes=rng.random((2, 1500)) ** 2)
-    solver = inversion("Single-master", motion=Motion(motion, 20))
+    solver = inversion("Single-master", motion=Motion(motion, 20), criterion="False alarm rate")
     assert np.mean(solver(values).orders == solver(values, candidates=True).orders) > 0.997
 
 

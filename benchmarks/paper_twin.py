@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sartomo.solvers.geometry.resolution import rayleigh
+from sartomo.solvers.simulation import scene as simulated
 from sartomo.solvers.simulation.city import FACADE, MIN_SEPARATION, ROOF, Scatterers
 from sartomo.solvers.simulation.echoes import complex_noise, echoes
 from sartomo.solvers.simulation.twin import munich_twin
@@ -49,10 +50,11 @@ class Scene:
         unused = dict.fromkeys(Scatterers._fields, np.zeros(len(rows)))
         scatterers = Scatterers(**unused)._replace(
             height=heights,
+            is_new=np.zeros(len(rows), dtype=bool),
             surface=np.array([FACADE, ROOF])[layer],
             seasonal=SWELLING * (heights - GROUND_HEIGHT),
         )
-        signal = echoes(scatterers, IMAGES, motion, 0, rng)
+        signal = echoes(scatterers, IMAGES, simulated.Scene(motion=motion), rng)
         signal *= 10 ** (self.snr_db[layer, rows, cols, None] / 20)
         grid = Grid(*self.heights.shape[1:])
         values = complex_noise((grid.rows, grid.cols, len(IMAGES)), rng)

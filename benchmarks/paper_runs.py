@@ -169,7 +169,7 @@ class Experiment:
             MAX_SCATTERERS=2,
             THREADS=1,
             **dict(zip(("HEIGHT_MIN", "HEIGHT_MAX", "HEIGHT_STEP"), HEIGHTS)),
-            **({"GRAPH": self.graph} if case.is_paired else seasonal),
+            **({"GRAPH": self.graph, "MOTION": "None"} if case.is_paired else seasonal),
         )["OUTPUT"]
 
 

@@ -17,9 +17,7 @@ class LayerInfo:
     source: str
     # The file behind it; empty for memory and database layers.
     path: str
-    # Only some rows of the layer count: it has a filter, or a selection or limit is asked for.
-    is_filtered: bool
-    # It is filtered, or one sheet of several.
+    # It has a filter, a selection or a limit, or is one sheet of several.
     is_part: bool
     # Its table in that file, if that is known.
     table: str
@@ -42,7 +40,6 @@ def describe_layer(layer: Any, is_limited: bool = False) -> LayerInfo:
         layer.providerType(),
         layer.source(),
         path_of(layer),
-        filtered,
         filtered or bool(source_parts(layer).get("layerName")),
         table,
         bool(table) and not filtered and _is_as_stored(layer),

@@ -105,6 +105,7 @@ class Selection:
         if is_filled and not (self._phase_test and self._phase_test.threshold < PASSES_DOUBLES):
             # With no better test, every pixel is held against its own noise.
             self.background *= max(NOISE_PER_DEVIATION * darkest, 1e-6)
+            self._phase_test = self._phase_test if whole.header.has_amplitudes else None
 
     def tiles(self) -> list[Window]:
         stack = self._brightness.stack
@@ -148,7 +149,7 @@ class Selection:
         counts = {label: np.count_nonzero(inside & is_bright[down, across])}
         passed: dict[str, np.ndarray] = {}
         if self._phase_test:
-            passed["that, or else coherent"] = np.ones(len(down), dtype=bool)
+            passed["bright or coherent"] = np.ones(len(down), dtype=bool)
         if self.removes_ghosts:
             peak = is_peak[down, across]
             passed["peaks"] = peak.copy()

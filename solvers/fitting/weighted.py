@@ -22,6 +22,8 @@ from .refinement import COST_FLOOR, derivatives
 # baselines to either end. Above this SNR it grows as the noise falls: a close double then shows
 # more than a ramp, so steeper ramps can be excused at no loss.
 GLINT, GLINT_SNR = 0.04, 40
+# Products of images have higher thresholds, which excuse a part of a glint already.
+QUADRATIC_GLINT = 0.028
 # In −2·ln(likelihood), for each part that drifts. Otherwise chance would take some true doubles.
 DRIFT_PENALTY = 2
 # Scatterers whose heights differ by less than this RMS phase (rad), a seventh of the resolution,
@@ -77,7 +79,8 @@ def _score(batch: Batch, fit: Fit, frame: np.ndarray, parts: Parts) -> np.ndarra
     weights = [part.weights[level].T for part, level in zip(parts, np.divmod(best, len(LEVELS)))]
     normal = _normal(columns, parts, weights)
     variance = costs[best, looks] / freedom
-    normal[-2, -2] += variance * np.minimum(2 * variance * GLINT_SNR, 1) / GLINT**2
+    glint = QUADRATIC_GLINT if batch.model.is_quadratic else GLINT
+    normal[-2, -2] += variance * np.minimum(2 * variance * GLINT_SNR, 1) / glint**2
     explained = (solve(normal[:-1].copy())[:, 0] * normal[-1, :-1]).sum(axis=0)
     left = np.maximum(normal[-1, -1] - explained, 0) + COST_FLOOR * batch.model.observations
     return np.log(left) + penalties[best]

@@ -26,6 +26,17 @@ STEPS = {
         "OUTPUT": "scatterers.gpkg",
         "CANDIDATES": "candidates.gpkg",
     },
+    "reconstruct": {
+        "INPUT": "stack.tif",
+        "MOTION": "Linear",
+        # Without this, a simulated stack would count as calibrated.
+        "REFERENCE_HEIGHT": 0,
+        "TIMESERIES": True,
+        "OUTPUT": "points.gpkg",
+        "CALIBRATED": "calibrated.tif",
+        "AMPLITUDE": None,
+        "REPORT": None,
+    },
 }
 
 

@@ -1,0 +1,1 @@
+<PAMDataset><SRS>LOCAL_CS[&quot;Radar geometry&quot;,UNIT[&quot;metre&quot;,1],AXIS[&quot;Easting&quot;,EAST],AXIS[&quot;Northing&quot;,NORTH]]</SRS></PAMDataset>

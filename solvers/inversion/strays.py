@@ -23,6 +23,8 @@ from .search import RANGES, Found, Search
 
 # How far from the centre to look: m, and mm/year.
 REACH = {"height": 500.0, "velocity": 500.0}
+# A narrow range would otherwise be copied without end.
+MOST_RANGES = 50
 # A side lobe of a scatterer leaves at least this share of its power.
 POOR_FIT = 0.4
 # The log-likelihood that takes a fit past the end of an open range: three standard deviations.
@@ -56,7 +58,7 @@ class Strays:
             if name in REACH and name not in search.unseen:
                 repeat = ambiguity(search.seen_rates[index], search.model.has_gauge)
                 limit = search.limits[index]
-                farthest = min(REACH[name], repeat / 2) - limit
+                farthest = min(REACH[name], repeat / 2, MOST_RANGES * limit) - limit
                 count = int(np.ceil(farthest / (2 * limit))) if farthest > limit / 2 else 0
                 steps = np.outer([-1, 1], farthest * np.arange(1, count + 1) / max(count, 1))
                 offsets += [np.eye(len(search.names))[index] * step for step in steps.ravel()]

@@ -165,7 +165,7 @@ def _beats(search: Search, errors: np.ndarray) -> np.ndarray:
     if search.model.is_quadratic:
         return np.zeros(errors.shape[1], dtype=bool)
     kz, level = search.rates[0], 0
-    for gap in np.arange(0.3 / kz.std(), 2 * search.limits[0], 0.3 / kz.std()):
+    for gap in np.arange(0.3 / kz.std(), 2 * search.limits[0], 0.3 / kz.std())[:200]:
         waves = np.column_stack([np.cos(kz * gap), np.sin(kz * gap)])
         basis = np.linalg.qr(waves - waves.mean(axis=0))[0]
         level = np.maximum(level, np.square(basis.T @ errors).sum(axis=0))

@@ -174,3 +174,9 @@ def test_auto_falls_back_where_its_choice_is_too_large_to_search():
     solver = Inversion(images, None, Settings()).given(Survey("Linear and seasonal"))
     assert solver.settings.motion.model == "Linear"
     assert "too large" in solver.survey.reason
+
+
+def test_a_tiny_range_is_not_copied_without_end():
+    solver, checks = inversion("Single-master", motion=Motion("Linear", 1e-3)), []
+    solver(looks([[143.0]], 20, np.random.default_rng(15)), check=lambda: checks.append(1))
+    assert 0 < len(checks) < 100

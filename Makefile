@@ -1,9 +1,10 @@
 PYTHON = PYTHONPATH=.venv/plugins QT_QPA_PLATFORM=offscreen .venv/bin/python
 
 # conda-forge's QGIS. It is kept outside the checkout, which can then be cloned anew.
+# Its PROJ would download datum grids, and tests must not need a network.
 CONDA_QGIS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/sartomo/conda-qgis
 CONDA_PYTHON = PYTHONPATH=.venv/plugins QT_QPA_PLATFORM=offscreen \
-               micromamba run --prefix "$(CONDA_QGIS)" python
+               micromamba run --prefix "$(CONDA_QGIS)" env PROJ_NETWORK=OFF python
 
 .PHONY: setup setup-conda lint test test-conda test-numpy demo zip reference freeze screenshot \
         bench scale accuracy calibration paper timeseries buildings real_data

@@ -16,8 +16,8 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"
 FLAGS = QgsProcessingParameterDefinition.Flag
 INTRODUCTION = """# Algorithm reference
 
-This page is generated from the plugin by `make reference`. A default of – means that the parameter \
-may stay empty. Parameters marked * are under *Advanced Parameters* in the dialog.
+This page is generated from the plugin by `make reference`. A default of – means that the \
+parameter may stay empty. Parameters marked * are under *Advanced Parameters* in the dialog.
 """
 
 

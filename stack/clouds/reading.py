@@ -13,8 +13,8 @@ from ...solvers.terrain.ground import LEAST_POINTS, bare_ground
 from ...solvers.terrain.lattice import is_in_bulk
 from ..monitor import Monitor
 from ..points.chunks import X, Y, Z
-from ..storage.earth import metres_per_degree, utm_zone, wrapped
-from ..storage.projection import DEGREES, Projection, system
+from ..storage.earth import metric_crs
+from ..storage.projection import Projection
 
 # The field that gives a point's precision, if a layer has it.
 STDEV = "h_stdev"
@@ -39,7 +39,7 @@ def read_cloud(
         if known.any():
             x, y = chunk[X][known], chunk[Y][known]
             if not metric:
-                metric = _metric_crs(np.median(x), np.median(y), crs, label)
+                metric = metric_crs(x, y, crs, label)
                 to_metres = Projection(crs, metric)
             places.append(np.column_stack(to_metres(x, y)))
             heights.append(chunk[Z][known].astype(np.float32))
@@ -71,23 +71,3 @@ def read_cloud(
         "about it."
     )
     return MapCloud(cloud, metric)
-
-
-def _metric_crs(x: float, y: float, crs: str, label: str) -> str:
-    own = system(crs)
-    try:
-        step = 100.0 if own.IsProjected() else 1e-3
-        longitude, latitude = Projection(crs, DEGREES)(
-            x + step * np.eye(3)[1], y + step * np.eye(3)[2]
-        )
-    except SartomoError:
-        longitude = latitude = np.full(3, np.nan)
-    if not (np.abs(latitude) <= 90).all():
-        raise SartomoError(
-            f"The points of {label} do not lie on Earth in its CRS, {own.GetName()}. Correct the "
-            "CRS, or if they are in radar geometry, run 'Geocode scatterers' first."
-        )
-    east, north = metres_per_degree(latitude[0])
-    lengths = np.hypot(wrapped(longitude - longitude[0]) * east, (latitude - latitude[0]) * north)
-    is_true = np.allclose(lengths[1:], step, rtol=0.01)
-    return crs if is_true else utm_zone(longitude[0], latitude[0])

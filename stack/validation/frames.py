@@ -8,7 +8,7 @@ import numpy as np
 
 from ...solvers.errors import SartomoError
 from ..storage.grid import Grid
-from ..storage.projection import DEGREES, Projection, system
+from ..storage.projection import Projection, system
 
 # From two CRSs to the PROJ operation that the user prefers between them; empty for the default.
 Operations = Callable[[str, str], str]
@@ -16,19 +16,6 @@ Operations = Callable[[str, str], str]
 
 def is_on_earth(crs: str) -> bool:
     return bool(crs) and Grid(0, 0, crs=crs).has_crs
-
-
-def metric_crs(label: str, x: np.ndarray, y: np.ndarray, crs: str) -> str:
-    """A CRS in which distances near these points are metres; radar geometry stays in pixels."""
-    if not is_on_earth(crs):
-        return crs
-    own = system(crs)
-    is_stretched = any(f"+proj={name} " in own.ExportToProj4() for name in ("merc", "eqc"))
-    if own.IsProjected() and own.GetLinearUnits() == 1 and not is_stretched:
-        return crs
-    middle = slice(len(x) // 2, len(x) // 2 + 1)
-    (longitude,), (latitude,) = transformed(label, x[middle], y[middle], crs, DEGREES)
-    return f"+proj=aeqd +lat_0={latitude:.6f} +lon_0={longitude:.6f} +datum=WGS84 +units=m"
 
 
 def transformed(

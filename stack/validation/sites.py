@@ -10,7 +10,8 @@ from ...solvers.validation.comparison import Sites
 from ...solvers.validation.truth_matching import look_keys, match_nearest, sites_of
 from ..geocoding.height_raster import HeightRaster
 from ..monitor import Monitor
-from .frames import Operations, is_on_earth, metric_crs, transformed
+from ..storage.earth import metric_crs
+from .frames import Operations, is_on_earth, transformed
 from .points import Points
 
 
@@ -23,8 +24,9 @@ def by_distance(
     estimates: Points, truth: Points, reach: float, preferred: Operations | None, monitor: Monitor
 ) -> Sites:
     # A layer without a CRS is taken to be in that of the other.
-    shared = estimates.crs or truth.crs
-    frame = metric_crs(estimates.label, estimates["x"], estimates["y"], shared)
+    frame = shared = estimates.crs or truth.crs
+    if is_on_earth(shared):
+        frame = metric_crs(estimates["x"], estimates["y"], shared, estimates.label)
     placed = []
     for points in (estimates, truth):
         crs = points.crs or shared

@@ -166,7 +166,9 @@ def test_a_filtered_double_is_still_a_double(validate):
     assert (results["COUNT"], results["MEAN"], results["SD"]) == (1, 1, None)
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [(32632, 4326), (4326, 32633), (3857, 32632)])
+@pytest.mark.parametrize(
+    ("ours", "theirs"), [(32632, 4326), (4326, 32633), (3857, 32632), (6933, 32632)]
+)
 def test_nearest_points_in_any_crs_within_true_metres(validate, scene, ours, theirs):
     rows, cols, truths, errors = scene
     x, y = 690_000 + 10.0 * cols, 5_335_000 + 10.0 * rows

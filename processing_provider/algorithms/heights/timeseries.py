@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsWkbTypes
 
+from ....solvers.inversion.scatterers import rows_of
 from ....stack.points.chunks import OWN, X, Y, Z
 from ....stack.steps.timeseries import TimeSeries
 from ....stack.storage.same_scene import stack_record
@@ -61,8 +62,14 @@ class TimeSeriesAlgorithm(Algorithm):
             partial(_style, pixel_size=pixel_size),
             record or {"kind": "scatterers", **stack_record(stack), "graph": None, "settings": {}},
         )
-        names = series.needed + series.optional
+        names, blank = series.needed + series.optional, 0
         for chunk in columns.chunks(names, True, series.added):
+            # Spreadsheets leave rows of nothing but separators.
+            is_blank = np.isnan([chunk[name] for name in ("row", "col", "height")]).all(axis=0)
+            blank += int(is_blank.sum())
+            if is_blank.all():
+                continue
+            chunk = rows_of(chunk, ~is_blank) if is_blank.any() else chunk
             table = series(chunk)
             for name in names:
                 changed = np.isfinite(table[name]) & (table[name] != chunk[name])
@@ -70,6 +77,8 @@ class TimeSeriesAlgorithm(Algorithm):
             z = chunk[Z] + (table["height"] - chunk["height"])
             output.add_points(chunk[X], chunk[Y], z if has_z else None, table)
             monitor.progress(output.count / max(source.featureCount(), output.count))
+        if blank:
+            monitor.warn(f"{blank:,} rows of {label} have no pixel or height, and are left out.")
         series.summarise()
 
 

@@ -109,13 +109,15 @@ def test_what_can_have_no_series_is_refused_before_any_output(run, timeseries, c
     refused("outside the 2 rows", INPUT=stripped, STACK=tmp_path / "long.tif", OUTPUT="memory:")
 
 
-def test_numbers_that_a_spreadsheet_saved_with_commas(timeseries, city, tmp_path):
+def test_a_spreadsheet_with_decimal_commas_and_blank_rows(timeseries, city, tmp_path):
     truth = read_columns(city[1])
     path, series = tmp_path / "points.csv", []
     rows = np.column_stack([truth[name] for name in ("row", "col", "height", "velocity")])
     lines = "".join("POINT (0 0);1;{:.0f};{:.0f};{:.4f};{:.4f}\n".format(*row) for row in rows[:5])
-    for mark in ".,":
-        path.write_text("WKT;scatterers;row;col;height;velocity\n" + lines.replace(".", mark))
-        series.append(series_of(timeseries(INPUT=path)["OUTPUT"]))
+    for text in (lines, lines.replace(".", ",") + ";;;;;\n" * 2):
+        path.write_text("WKT;scatterers;row;col;height;velocity\n" + text)
+        result = timeseries(INPUT=path)
+        series.append(series_of(result["OUTPUT"]))
+    assert "2 rows of" in result["log"]
     assert np.isfinite(series[0]).mean() > 0.9
     np.testing.assert_array_equal(*series)

@@ -132,13 +132,14 @@ def style_heights(
     manager = layer.styleManager()
     for name in set(manager.styles()) - {manager.currentStyle()}:
         manager.removeStyle(name)
+    has_layover = _has_layover(layer)
     for name, scale in _scales(layer).items():
         if name == HEIGHT:
             manager.renameStyle(manager.currentStyle(), name)
         else:
             manager.addStyleFromLayer(name)
             manager.setCurrentStyle(name)
-        layer.setRenderer(_renderer(layer.fields(), scale, pixel_size))
+        layer.setRenderer(_renderer(layer.fields(), scale, pixel_size, has_layover))
         if then:
             then(layer)
     manager.setCurrentStyle(HEIGHT)
@@ -183,12 +184,23 @@ def _scales(layer: Any) -> dict[str, Scale]:
     return scales
 
 
-def _renderer(fields: Any, scale: Scale, pixel_size: float | None) -> QgsRuleBasedRenderer:
+def _has_layover(layer: Any) -> bool:
+    """The whole layer is read only if a sample shows none."""
+    index = layer.fields().lookupField("scatterers")
+    if index < 0:
+        return False
+    is_common = (sample_values(layer, "scatterers") > 1).any()
+    return bool(is_common or _number(layer.maximumValue(index)) > 1)
+
+
+def _renderer(
+    fields: Any, scale: Scale, pixel_size: float | None, has_layover: bool
+) -> QgsRuleBasedRenderer:
     """High values are drawn over low ones. Layover changes a point's shape, never its colour."""
     root, colours = QgsRuleBasedRenderer.Rule(None), ramp(scale.colours)
     only = f" AND {scale.only}" * bool(scale.only)
     shapes = {}
-    if fields.lookupField("scatterers") >= 0:
+    if has_layover:
         edge = marker(QColor("#202020"), pixel_size, 1.0 if pixel_size else 1.35)
         shapes[SHAPE] = """if("scatterers" > 1, 'diamond', 'circle')"""
         if pixel_size and fields.lookupField("rank") >= 0:

@@ -51,6 +51,15 @@ def test_geocoded_points_show_their_height_above_ground_with_the_highest_on_top(
     assert colours(layer, (50, 50), (80, 50)) == [VIRIDIS[-1], VIRIDIS[0]]
 
 
+def test_the_legend_names_layover_only_if_there_is_some_however_rare(qgis_app):
+    for doubles in (0, 1):
+        counts = 1 + (np.arange(20_000) < doubles)
+        layer = points(counts, height=counts, scatterers=counts)
+        style_heights(layer)
+        labels = [rule.label() for rule in layer.renderer().rootRule().children()]
+        assert sum(label.startswith("Layover") for label in labels) == doubles
+
+
 def test_both_scatterers_of_a_pixel_show_in_radar_geometry(qgis_app):
     layer = points([0, 0], height=[30, 0], scatterers=[2, 2], rank=[1, 2])
     style_heights(layer, 2.0)

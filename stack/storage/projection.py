@@ -11,6 +11,10 @@ from osgeo import ogr, osr
 from .rasters import gdal_errors
 
 DEGREES = "EPSG:4326"
+CANNOT_PROJECT = (
+    "If it lies outside that CRS, choose another. If PROJ could not download a datum grid, install "
+    "the grid, or set the environment variable PROJ_NETWORK=OFF."
+)
 # A line string's WKB starts with its byte order, type and number of vertices.
 WKB_HEADER = struct.Struct("<BII")
 
@@ -46,10 +50,10 @@ class Projection:
         if known.any() and not self._is_idle:
             # As one line, the points pass through GDAL without becoming Python objects.
             shape = WKB_HEADER.pack(1, ogr.wkbLineString, known.sum()) + points[known].tobytes()
-            with gdal_errors(f"The scene lies outside {self.name}", "Choose another CRS."):
+            with gdal_errors(f"Cannot project the scene to {self.name}", CANNOT_PROJECT):
                 line = ogr.CreateGeometryFromWkb(shape)
                 if line.Transform(self._transform):
-                    raise RuntimeError("it cannot be projected")
+                    raise RuntimeError("the transform failed")
             moved = np.frombuffer(line.ExportToWkb(ogr.wkbNDR), "<f8", offset=WKB_HEADER.size)
             points[known] = moved.reshape(-1, 2)
         return points[:, 0], points[:, 1]

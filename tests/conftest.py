@@ -1,5 +1,6 @@
 """Loads the checkout as `sartomo`, whatever its folder is called, and shares fixtures."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -42,6 +43,21 @@ def provider(qgis_app, qgis_processing):
     plugin.initProcessing()
     yield qgis_app.processingRegistry().providerById("sartomo")
     plugin.unload()
+    _delete_leaked_layers()
+
+
+def _delete_leaked_layers():
+    """QGIS keeps the exception of each failed run, and with it the test's frame and its layers.
+
+    A layer that outlives QGIS's providers crashes Python at its exit.
+    """
+    from qgis.core import QgsMapLayer, QgsProcessingContext
+    from qgis.PyQt import sip
+
+    for each in gc.get_objects():
+        is_leaked = issubclass(type(each), (QgsMapLayer, QgsProcessingContext))
+        if is_leaked and not sip.isdeleted(each) and sip.ispyowned(each):
+            sip.delete(each)
 
 
 @pytest.fixture(scope="session")

@@ -115,7 +115,15 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        job = Job(self, parameters, context, feedback, self._layers)
+        outcome = self._attempt(Job(self, parameters, context, feedback, self._layers))
+        if isinstance(outcome, dict):
+            return outcome
+        # QGIS never frees the exception, nor so this frame: it must hold no layer or open file.
+        del parameters, context, feedback
+        raise QgsProcessingException(outcome)
+
+    def _attempt(self, job: Job) -> dict[str, Any] | str:
+        """The results, or why there are none. As a text, that has no chain of tracebacks."""
         try:
             with job.outputs:
                 job.check_values()
@@ -125,20 +133,18 @@ class Algorithm(QgsProcessingAlgorithm):
             results = {**job.outputs.results, **numbers}
             return self._judged(results, job.monitor) if self.JUDGES else results
         except Cancelled:
-            message = "Cancelled. No output was written."
+            return "Cancelled. No output was written."
         except SartomoError as error:
-            message = str(error)
+            return str(error)
         except ModuleNotFoundError as error:
-            message = missing_package(error)
+            return missing_package(error)
         except MemoryError:
-            message = "Out of memory. Close other programs, or use fewer threads."
+            return "Out of memory. Close other programs, or use fewer threads."
         except OSError as error:
-            message = (
+            return (
                 f"Cannot use {error.filename or 'a file'}: {error.strerror or error}. Check that "
                 "it exists, that you may read or write it, and that the disk is not full."
             )
-        # Raised out here, so that QGIS has no chain of tracebacks to show.
-        raise QgsProcessingException(message)
 
     def _judged(self, results: dict[str, Any], monitor: Monitor) -> dict[str, Any]:
         results = {**results, **monitor.judge()}

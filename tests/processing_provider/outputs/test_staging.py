@@ -1,6 +1,7 @@
 """The shared machinery of algorithms, through a small algorithm of its own."""
 
 import csv
+import gc
 import os
 import sqlite3
 from contextlib import closing
@@ -26,7 +27,7 @@ from qgis.core import (
 )
 
 from sartomo.processing_provider.base.algorithm import Algorithm
-from sartomo.processing_provider.base.job import crs_of
+from sartomo.processing_provider.base.job import Job, crs_of
 from sartomo.processing_provider.outputs.dressing import Dress
 from sartomo.processing_provider.outputs.layer_record import read_record
 from sartomo.processing_provider.outputs.staging import POINT_Z
@@ -278,6 +279,14 @@ def test_a_full_disk_is_a_plain_error(copy, tmp_path, kilobytes):
     assert "disk is not full" in message
     assert "Traceback" not in message
     assert not (tmp_path / "points.gpkg").exists()
+
+
+def test_a_failed_run_lets_go_of_its_job_and_so_of_its_files(copy):
+    with pytest.raises(QgsProcessingException, match="It broke"):
+        copy(FAIL=True)
+    gc.collect()
+    jobs = [each for each in gc.get_objects() if type(each) is Job]
+    assert not [job for job in jobs if job.parameters.get("FAIL")]
 
 
 def test_formulas_stay_text_in_a_csv_file(copy, tmp_path):

@@ -140,7 +140,7 @@ class RasterWriter:
         with gdal_errors(self._problem, WRITE_REMEDY):
             try:
                 # With GDAL's exceptions on, a failure in the destructor would pass unseen.
-                self._dataset.FlushCache()
+                getattr(self._dataset, "Close", self._dataset.FlushCache)()
             finally:
                 self._dataset = None
         if not self._grid.has_crs:

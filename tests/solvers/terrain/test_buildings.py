@@ -3,7 +3,6 @@ import pytest
 from clouds import LOOK, as_cloud, town
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from osgeo import ogr
 
 from sartomo.solvers.terrain.buildings import building_heights
 from sartomo.solvers.terrain.outlines import Outlines
@@ -59,6 +58,7 @@ def test_a_house_does_not_take_the_wall_of_the_tower_behind_it():
 @settings(max_examples=20)
 @given(st.integers(0, 1000))
 def test_distances_agree_with_geos(seed):
+    ogr = pytest.importorskip("osgeo.ogr", reason="GEOS, the reference here, comes with GDAL")
     rng = np.random.default_rng(seed)
     outer = rng.uniform(8, 20, 9) * np.exp(2j * np.pi * np.arange(9) / 9)
     rings, places = [outer, box(-3, -2, 3, 2)], rng.uniform(-25, 25, (30, 2)) @ [1, 1j]

@@ -2,8 +2,8 @@
 
 `points` are the candidates, `doubles` and `edges` make those with two scatterers usable, `arcs`
 unwraps neighbours, `network` sums the arcs, `motion_terms` tells motion from atmosphere, and
-`screens` smooths the rest. `false_heights` is what no screen can see, and `faults` what is wrong
-with the stack.
+`screens` smooths the rest. `false_heights` is what no screen can see, and `faults` and
+`baselines` what is wrong with the stack.
 
 May import: numerics, geometry.
 """

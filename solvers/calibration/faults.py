@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.blas import product
 from ..numerics.phasors import phasors
+from .baselines import follow_other_baselines
 from .network import Network
 from .phase_model import PhaseModel
 
@@ -30,6 +31,8 @@ class BandChecks(NamedTuple):
     coherence: np.ndarray
     # What to add to its kz (rad/m) for it to fit; 0 where it does.
     kz_error: np.ndarray
+    # Whether the baselines are wrong as a whole, so that no band is to blame.
+    are_foreign: bool = False
 
     def is_noise(self, likeness: np.ndarray) -> np.ndarray:
         """Which bands are noise, or else lie elsewhere than the others.
@@ -66,6 +69,8 @@ def check_bands(network: Network, model: PhaseModel) -> BandChecks:
     coherence = residuals[best].real.sum(axis=0) / np.where(
         totals >= min(LEAST_ARCS / 2, totals.max()), totals, np.nan
     )
+    if follow_other_baselines(network, model):
+        return BandChecks(coherence, np.zeros(model.bands), are_foreign=True)
     spread = float(np.abs(heights).mean())
     if len(heights) < LEAST_ARCS or model.freedom < 6 or spread * np.ptp(model.kz) < WRONG_PHASE:
         return BandChecks(coherence, np.zeros(model.bands))

@@ -54,6 +54,12 @@ class Dates:
     def leave_out_faulty(self, checks: BandChecks, monitor: Monitor) -> bool:
         """Whether any were: bands of noise, or else those with a wrong baseline."""
         header, self.quality[self.kept] = self.stack.header, checks.coherence
+        if checks.are_foreign:
+            monitor.find(
+                "Neighbouring points differ in a way that the listed baselines do not explain, and "
+                "those were used all the same, so buildings may be flat or missing; check that "
+                "each baseline has its sign and stands in the row of its own date."
+            )
         noise = checks.is_noise(self.brightness.likeness)
         bad = noise if noise.any() else checks.kz_error != 0
         if not bad.any():

@@ -206,6 +206,15 @@ def test_a_date_that_cannot_be_used_is_named_and_left_out(calibrate, fault, pair
         assert fitting == pytest.approx(1000 * TWIN.kz[ODD], rel=0.03)
 
 
+@pytest.mark.parametrize("pairs", [None, CHAIN], ids=["images", "interferograms"])
+@pytest.mark.parametrize("kz", [np.roll(TWIN.kz, 1), TWIN.kz[::-1]], ids=["a row off", "reversed"])
+def test_baselines_of_other_dates_are_noticed_and_no_date_is_blamed(calibrate, kz, pairs):
+    values = pairs.interferograms(hazy()) if pairs else hazy()
+    result = calibrate(values, replace(TWIN, kz=kz), {"pairs": pairs})
+    assert "the row of its own date" in result.findings
+    assert (result.record["left_out"], "would fit" in result.findings) == ([], False)
+
+
 def test_neither_layover_everywhere_nor_a_sliver_of_data_makes_a_date_bad(calibrate):
     heights = np.random.default_rng(0).uniform(-30, 30, (32, 32))
     beat = 1 + np.exp(1j * (15 * TWIN.kz[:, None, None] + heights))
@@ -274,7 +283,7 @@ def test_the_smooth_error_is_as_large_as_the_false_heights(calibrate):
         assert stated == pytest.approx(np.sqrt(np.mean(seen**2)), rel=0.35)
 
 
-def test_houston_is_good_and_a_shifted_image_of_it_is_not(calibrate, shared_data):
+def test_houston_is_good_but_not_with_a_shifted_table_or_image(calibrate, shared_data):
     with (shared_data / "houston" / "dates.csv").open() as file:
         dates = [np.datetime64(row["date"]).item() for row in csv.DictReader(file)]
     rng = np.random.default_rng(0)
@@ -285,6 +294,8 @@ def test_houston_is_good_and_a_shifted_image_of_it_is_not(calibrate, shared_data
     result = calibrate(values, images)
     assert (result.findings, result.record["coherence"] > 0.85) == ("", True)
     assert result.record["points"] > 600
+    slipped = replace(images, kz=np.roll(images.kz, 1))
+    assert "the row of its own date" in calibrate(values, slipped).findings
     values[50] = np.roll(values[50], (4, 3), (0, 1))
     assert calibrate(values, images).record["left_out"] == [dates[50].isoformat()]
 

@@ -6,13 +6,15 @@ listed. A list that slipped by a row leaves only the level arcs coherent, and ma
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .arcs import Search
-from .network import Network
+from .network import LEAST_ARCS, Network
 from .phase_model import PhaseModel, possible_terms
 
-LEAST_FREEDOM, LEAST_ARCS, MOST_ARCS = 10, 30, 400
+FREEDOM_TO_FIT, MOST_ARCS = 10, 400
 # Correlations: of the patterns down and across the image, of fitted and listed baselines, and of
 # their difference from one date to the next.
 SAME_PATTERN, SAME_BASELINES, SMOOTH = 0.9, 0.85, 0.5
@@ -29,10 +31,10 @@ def follow_other_baselines(network: Network, model: PhaseModel) -> bool:
     points, sample = network.points, network.sample
     down, across = np.abs(np.diff(points.position[sample.ends], axis=1)[:, 0]).T
     groups = down > 2 * across, across > 2 * down
-    if model.freedom < LEAST_FREEDOM or min(map(np.count_nonzero, groups)) < LEAST_ARCS:
+    if model.freedom < FREEDOM_TO_FIT or min(map(np.count_nonzero, groups)) < LEAST_ARCS:
         return False
     terms = [axis for axes in possible_terms(model).values() for axis in axes]
-    moving = PhaseModel(model.acquisitions, model.pairs, [model.axes[0], *terms])
+    moving = replace(model, axes=[model.axes[0], *terms])
     misfit = np.sin(sample.misfit.astype(float))
     left = misfit - moving.predicted(model.kz, moving.regress(model.kz, misfit))
     # A noisy date must not be the pattern.
@@ -40,8 +42,7 @@ def follow_other_baselines(network: Network, model: PhaseModel) -> bool:
     if abs(_pattern(left[groups[0]]) @ _pattern(left[groups[1]])) < SAME_PATTERN:
         return False
 
-    first, second = sample.ends[:: len(sample.ends) // MOST_ARCS + 1].T
-    search, arcs = Search(model), points.values[second] * points.values[first].conj()
+    search, arcs = Search(model), points.products(sample.ends[:: len(sample.ends) // MOST_ARCS + 1])
     fitted = _fitted_baselines(search, arcs, left @ _pattern(left) @ misfit)
     gains = model.freedom / 2 * (_cost(search, model.kz, arcs) - _cost(search, fitted, arcs))
     share = np.mean(gains > EVIDENCE) - np.mean(gains < -EVIDENCE)

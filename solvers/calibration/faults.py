@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics.blas import product
 from ..numerics.phasors import phasors
 from .baselines import follow_other_baselines
-from .network import Network
+from .network import LEAST_ARCS, Network
 from .phase_model import PhaseModel
 
 # A band whose coherence is below this share of the usual one is noise. Storms leave more.
@@ -19,7 +19,6 @@ SOUND_BAND = 0.9
 CLEAR_LIKENESS = 0.3
 # A wrong baseline costs at least this RMS phase (rad), and stands out this many times.
 WRONG_PHASE, WRONG_OUTLIER = 0.3, 6.0
-LEAST_ARCS = 30
 # Neighbours among which the lowest and the highest are compared, and how many make a level.
 NEIGHBOURHOOD, LEVEL = 12, 3
 

@@ -29,6 +29,8 @@ GUESSED_STEP = 1e-4
 PROMISING = 0.5
 ARCS_AT_ONCE = 2000
 SAMPLE_ARCS = 3000
+# Fewer arcs of the sample are no ground to judge a band or a baseline by.
+LEAST_ARCS = 30
 
 Progress = Callable[[float], None]
 
@@ -171,8 +173,7 @@ def _fitted(
     for start in range(0, len(ends), ARCS_AT_ONCE):
         progress(start / len(ends))
         batch = slice(start, start + ARCS_AT_ONCE)
-        first, second = ends[batch].T
-        products = points.values[second] * points.values[first].conj()
+        first, products = ends[batch, 0], points.products(ends[batch])
         promising = widen & (points.noise[ends[batch]].max(axis=1) < PROMISING)
         found = search(points.kz[first].mean(axis=0), products, promising)
         arcs.steps[batch], arcs.misfit[batch], arcs.coherence[batch] = found

@@ -46,6 +46,10 @@ class Points(NamedTuple):
     def lengths(self, arcs: np.ndarray) -> np.ndarray:
         return np.linalg.norm(self.position[arcs[:, 1]] - self.position[arcs[:, 0]], axis=1)
 
+    def products(self, arcs: np.ndarray) -> np.ndarray:
+        """(arcs, bands): each arc's second look times the conjugate of its first."""
+        return self.values[arcs[:, 1]] * self.values[arcs[:, 0]].conj()
+
     def at(self, pixel: tuple[int, int] | None) -> np.ndarray:
         row, col = pixel or (-1, -1)
         return (self.row == row) & (self.col == col)
